@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 ORDER = re.findall(r"^\| `peerkit/(\w+)", (ROOT / "CONTRIBUTING.md").read_text("utf-8"), re.M)
-HELPERS = {"arrays", "export", "messages", "progress"}
+HELPERS = {"arrays", "export", "messages", "progress", "writing"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "peerkit").rglob("*.py")
