@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from inspect import currentframe
+from numbers import Integral
 from pathlib import Path
 from traceback import walk_stack
 from types import FrameType
 
 _PACKAGE = Path(__file__).parent
+MAX_DRAWS = 1_000_000
 
 
 class PeerkitWarning(UserWarning):
@@ -56,3 +58,12 @@ def require_choice(argument: str, value: object, choices: Iterable[object]) -> N
     allowed = list(choices)
     if not isinstance(value, str | None) or value not in allowed:
         raise ValueError(f"{argument} must be one of {some(allowed, 12)}, not {value!r}.")
+
+
+def require_draws(draws: object, least: int = 20) -> None:
+    """Refuse a number of draws that is too small to be of use, or so large that it is a slip."""
+    if not isinstance(draws, Integral) or not least <= int(draws) <= MAX_DRAWS:
+        raise ValueError(
+            f"draws must be a whole number of at least {least:,} and at most {MAX_DRAWS:,}, not "
+            f"{draws!r}."
+        )
