@@ -16,13 +16,13 @@ parts:
     chapters:
       - file: book/equilibrium/game
       - file: book/equilibrium/contraction
-      - file: book/equilibrium/conformity
   - caption: Identification
     numbered: 1
     chapters:
       - file: book/identification/reflection
       - file: book/identification/reduced-form
       - file: book/identification/two-stage
+      - file: book/equilibrium/conformity
       - file: book/identification/one-page
       - file: book/identification/estimand-weights
       - file: book/identification/specification
@@ -45,14 +45,17 @@ parts:
       - file: book/own-data/what-can-go-wrong
       - file: book/own-data/karnataka
       - file: book/beyond/weak-instruments
-      - file: book/beyond/smoothing
-      - file: book/beyond/optimal-instruments
-      - file: book/beyond/weighted-networks
   - caption: Classroom
     numbered: 1
     chapters:
       - file: book/classroom/assignments
       - file: book/classroom/instructors
+  - caption: Appendix
+    numbered: 1
+    chapters:
+      - file: book/beyond/smoothing
+      - file: book/beyond/optimal-instruments
+      - file: book/beyond/weighted-networks
   - caption: Reference
     chapters:
       - file: book/reference/running
