@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import peerkit as pk
-from peerkit.counterfactuals.scenarios import PRECISION
+from peerkit.counterfactuals.scenarios import tolerance
 from peerkit.montecarlo.versions import versions
 
 SEED, OUTCOME, SIZE = 2026, "drinking", 500
@@ -28,12 +28,12 @@ def one_solve_each(fit):
     school = fit.net.subset("school == 0")
     people, links, y = school.people[["student"]], school.links, school.people[OUTCOME]
     alpha = y - fit.peers.transform(school, y) @ fit.peer_effects
-    falls, solving = [], 0.0
+    falls, solving, tol = [], 0.0, tolerance(fit.sample.y)
     for student in people["student"]:
         rest = links[(links["source"] != student) & (links["target"] != student)]
         net = pk.Network(people, rest, id="student")
         started = time.process_time()
-        after = pk.equilibrium(net, fit.peers, fit.peer_effects, alpha, tol=PRECISION * y.max())
+        after = pk.equilibrium(net, fit.peers, fit.peer_effects, alpha, tol=tol)
         solving += time.process_time() - started
         falls.append((y - after).mean())
     return np.array(falls), solving

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from peerkit.arrays import Floats, Ints, Seed
 from peerkit.counterfactuals.policy import CES_UNDEFINED, counterfactual
 from peerkit.counterfactuals.recovery import Recovery
-from peerkit.counterfactuals.scenarios import DRAW_PRECISION, PRECISION, FittedGame
+from peerkit.counterfactuals.scenarios import ROUNDING, FittedGame
 from peerkit.counterfactuals.uncertainty import Draws, check_request
 from peerkit.messages import warn
 from peerkit.networks import columns
@@ -76,6 +76,10 @@ def influence(
 
     Notes
     -----
+    People whose influence differs by less than the solver's precision, which is about 1e-10 of
+    the outcome's standard deviation, are tied and get exactly the same value. So ``==`` finds
+    every key player of a network, whereas ``idxmax`` gives only the first.
+
     Intervals are percentiles over coefficients drawn from the t distribution behind
     `Fit.conf_int`. Types are backed out again for each draw, and the intercepts that
     ``"updated"`` needs are drawn too. The intervals take the model as true and are no better than
@@ -113,7 +117,7 @@ def influence(
     cutting = boost is None
     recovery = Recovery(fit, types, removed=tried & cutting)
     linked = (net.friends.degree > 0) | (net.friends.matrix.sum(axis=0) > 0)
-    matters = tried & linked if cutting else tried
+    matters, groups = tried & linked if cutting else tried, net.group_numbers[tried]
 
     def effects(game: FittedGame) -> Floats:
         values = np.zeros(len(net))
@@ -125,42 +129,47 @@ def influence(
                 chosen = batch[:, None] == rows
                 y = network.play(chosen & cutting, chosen * float(boost or 0), check)
                 values[batch] = (network.y - y if cutting else y - network.y).mean(axis=1)
-        return values[tried]
+        # A draw is solved too coarsely to look for ties among the people of all networks at once.
+        return _tied(values[tried], groups * game.drawn, 2 * game.tol + ROUNDING * abs(boost or 0))
 
     values = effects(recovery.game(fit.params))
     if undefined := np.isnan(values).sum():
         warn(f"Influence is NaN for {undefined:,} of {tried.sum():,} people: {CES_UNDEFINED}")
-
-    # People who differ by less than the solver's precision are tied.
-    groups, unit = net.group_numbers[tried], PRECISION * np.abs(fit.sample.y).max()
-    values = _ranks(values[None] / unit, groups)[0] if ranked else values
+    values = _ranks(values[None], groups)[0] if ranked else values
     result = pd.Series(values, net.people.index[tried], name="rank" if ranked else "influence")
     if level is None:
         return result
     links = np.bincount(net.group_numbers, net.friends.degree + 1)[net.group_numbers]
     drawn = Draws.of(recovery, effects, int(links[matters].sum()), level, draws, seed)
-    unit = max(unit, DRAW_PRECISION * np.ptp(fit.sample.y))
     # People can be compared only in the draws that settle for everyone in their network.
     settled = pd.DataFrame(np.isfinite(drawn.values).T).groupby(groups).transform("all")
-    scaled = np.where(settled.T, drawn.values / unit, np.nan)
-    chances = _chances(scaled * np.sign(boost or 1), groups)
+    comparable = np.where(settled.T, drawn.values, np.nan)
+    chances = _chances(comparable * np.sign(boost or 1), groups)
     if ranked:
-        table = replace(drawn, values=_ranks(scaled, groups)).intervals(result).clip(0, 100)
+        table = replace(drawn, values=_ranks(comparable, groups)).intervals(result).clip(0, 100)
     else:
         table = drawn.intervals(result)
     return table.assign(key_player=chances)
 
 
+def _tied(values: Floats, groups: Ints, gap: float) -> Floats:
+    """Give each run of a group's values, at most `gap` apart, the one that is nearest to zero."""
+    order = np.lexsort([values, groups])
+    joined = (np.diff(values[order]) <= gap) & (np.diff(groups[order]) == 0)
+    runs = pd.Series(values).groupby(np.cumsum(np.r_[0, ~joined])[np.argsort(order)])
+    return np.clip(0.0, runs.transform("min").to_numpy(), runs.transform("max").to_numpy())
+
+
 def _ranks(values: Floats, groups: Ints) -> Floats:
-    """Rank each row's values, as whole numbers, from 0 to 100 within networks."""
-    below = pd.DataFrame(values.T).round().groupby(groups).rank(method="min") - 1
+    """Rank each row's values from 0 to 100 within networks."""
+    below = pd.DataFrame(values.T).groupby(groups).rank(method="min") - 1
     return (100 * below / below.groupby(groups).transform("max").clip(lower=1)).to_numpy().T
 
 
 def _chances(merit: Floats, groups: Ints) -> Floats:
-    """Return the share of rows in which each person is within two units of their network's best."""
+    """Return the share of rows in which each person is their network's best. Ties share a row."""
     table = pd.DataFrame(merit.T)
-    best = table >= table.groupby(groups).transform("max") - 2
+    best = table == table.groupby(groups).transform("max")
     return (best / best.groupby(groups).transform("sum")).mean(axis=1).to_numpy()
 
 
@@ -181,13 +190,17 @@ def planner_loss(
     the fall in the mean outcome from cutting the targets off or, with `boost`, how far the mean
     moves in the direction of the boost.
 
+    A tie is never counted as a disagreement. Among people whom their own model ties, each planner
+    takes those whom the other model prefers, and then goes by id. With one target, the loss is
+    therefore the least that following `rival` can cost, and is zero if `rival` ties everyone.
+
     Parameters
     ----------
     truth, rival : Fit
         Two fits of one outcome on the same people.
     targets : int
-        How many people to treat in each network; ties go to the earlier row. The best people
-        one by one need not be the best group, so with several the loss can be negative.
+        How many people to treat in each network. The best people one by one need not be the
+        best group, so with several the loss can be negative.
     boost, types, among, check
         As in `influence`. Pass ``types="updated"`` unless you are replicating the paper.
 
@@ -220,13 +233,17 @@ def planner_loss(
         raise ValueError(f"targets must be a positive whole number, not {targets!r}.")
     tried = columns.condition(net, True if among is None else among, "among")
 
-    gains = {}
-    for planner, fit in {"informed": truth, "misled": rival}.items():
-        scores = influence(fit, types=types, boost=boost, among=tried, check=check)
-        merit, direction = (scores, -1) if boost is None else (scores / boost, np.sign(boost))
-        places = merit.groupby(net.group_numbers[tried]).rank(method="first", ascending=False)
+    options: dict[str, Any] = {"types": types, "boost": boost, "among": tried, "check": check}
+    by_truth, by_rival = (
+        influence(fit, **options).to_numpy() * np.sign(boost or 1) for fit in (truth, rival)
+    )
+    ids = net.people[net.id][tried].astype(str).to_numpy(str)
+    groups, direction = pd.Series(net.group_numbers[tried]), np.sign(boost or -1)
+    gains, planners = {}, {"informed": (by_truth, by_rival), "misled": (by_rival, by_truth)}
+    for planner, (own, other) in planners.items():
+        line = groups.iloc[np.lexsort([ids, -other, -own])]
         chosen = tried.copy()
-        chosen[tried] = places <= targets
+        chosen[tried] = (line.groupby(line).cumcount().sort_index() < targets) & ~np.isnan(own)
         remove, raised = (chosen, None) if boost is None else (None, boost * chosen)
         after = counterfactual(truth, remove=remove, boost=raised, types=types, check=check)
         gains[planner] = direction * (after.to_numpy() - y)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from peerkit.arrays import Bools, Floats, Ints
 from peerkit.counterfactuals.link_terms import DegreeTerms, InterceptGaps
-from peerkit.counterfactuals.scenarios import FittedGame, require_degrees
+from peerkit.counterfactuals.scenarios import FittedGame, require_degrees, tolerance
 from peerkit.messages import require_choice
 from peerkit.networks.friends import Friends
 from peerkit.peers.ces import CES
@@ -44,8 +44,9 @@ class Recovery:
         private = y - peers.terms(friends, y[:, None])[:, 0] @ beta
         alpha = private / (1 - conformity * (friends.degree > 0))
         update = self._update(named, alpha, rng) if self._updated else None
-        rows = np.arange(len(y))
-        return FittedGame(peers, beta, conformity, friends, rows, y, alpha, update, rng is not None)
+        rows, drawn = np.arange(len(y)), rng is not None
+        tol = tolerance(y, drawn)
+        return FittedGame(peers, beta, conformity, friends, rows, y, alpha, update, drawn, tol)
 
     def _update(
         self, named: Mapping[str, float], alpha: Floats, rng: np.random.Generator | None

@@ -18,8 +18,9 @@ from peerkit.peers.ces import CES
 from peerkit.peers.game import Game
 from peerkit.peers.linear import Ranks
 
-PRECISION = 1e-10  # of outcomes, relative to the largest
-DRAW_PRECISION = 1e-7  # the same for draws of the coefficients, relative to the outcomes' range
+PRECISION = 1e-10  # of outcomes, relative to their standard deviation
+DRAW_PRECISION = 1e-7  # the same for draws of the coefficients
+ROUNDING = 1e-13  # what floating point adds to either, relative to the largest outcome
 ROUNDS_WITHOUT_GUARANTEE = 2000
 SLOWEST_DRAW = 0.999  # a contraction up to this modulus settles well within 100,000 rounds
 
@@ -38,6 +39,8 @@ class FittedGame:
         Given other links among some `rows`, returns the change in those people's types.
     drawn : bool
         Whether the coefficients are a random draw. Then no failure of the game is an error.
+    tol : float
+        How far a computed outcome may be from the exact one.
     """
 
     peers: PeerModel
@@ -49,6 +52,7 @@ class FittedGame:
     alpha: Floats
     update: Callable[[Friends, Ints], Floats] | None
     drawn: bool
+    tol: float
 
     def among(self, rows: Ints) -> "FittedGame":
         """Keep the people of some whole networks."""
@@ -70,10 +74,7 @@ class FittedGame:
         alpha *= 1 - self.conformity * (friends.degree > 0)
 
         game = self._game(friends, check and not self.drawn)
-        tol = PRECISION * (np.abs(self.y).max() + np.abs(boost).max())
-        if self.drawn:
-            tol = max(tol, DRAW_PRECISION * (np.ptp(self.y) + np.abs(boost).max()))
-        problem = alpha[:, None], self.y[person, None], tol
+        problem = alpha[:, None], self.y[person, None], self.tol
         if self.drawn and game.modulus > SLOWEST_DRAW:
             y = _follow(game, *problem)[:, 0]
         else:
@@ -96,6 +97,11 @@ class FittedGame:
         return game
 
 
+def tolerance(y: Floats, drawn: bool = False) -> float:
+    """Return the precision to solve to, in the units of the outcomes `y`."""
+    return float((DRAW_PRECISION if drawn else PRECISION) * y.std() + ROUNDING * np.abs(y).max())
+
+
 def require_degrees(model: PeerModel | None, degrees: set[int]) -> None:
     """Refuse numbers of friends for which a fit of `Ranks`, alone or in a sum, has no effects."""
     for part in model.parts if isinstance(model, LinearModel) else ():
@@ -112,11 +118,11 @@ def _follow(game: Game, alpha: Floats, start: Floats, tol: float) -> Floats:
     An outcome that is still moving comes back as infinite on its side of where it started, or as
     NaN if it swings from one side to the other.
     """
-    y = start
+    y, runaway = start, 1e3 * (np.abs(start).max() + np.abs(alpha).max())
     for _ in range(ROUNDS_WITHOUT_GUARANTEE):
         y, previous = alpha + game.pull(y), y
         step = np.abs(y - previous)
-        if not tol < step.max() < 1e3 * tol / DRAW_PRECISION:
+        if not tol < step.max() < runaway:
             break
     up, down = np.minimum(y, previous) > start, np.maximum(y, previous) < start
     return np.select([step <= tol, up, down], [y, np.inf, -np.inf], np.nan)
