@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from peerkit.writing import replacing
+
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {
@@ -81,4 +83,5 @@ def write_csv(table: pd.DataFrame, path: str | Path, *, index: bool = True) -> N
 
     safe = table.astype(object).map(inert).rename(index=inert, columns=inert)
     safe.index.names = [inert(name) for name in safe.index.names]
-    safe.to_csv(path, index=index, encoding="utf-8", lineterminator="\n")
+    with replacing(path) as draft:
+        safe.to_csv(draft, index=index, encoding="utf-8", lineterminator="\n")

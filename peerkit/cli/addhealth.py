@@ -5,6 +5,8 @@ import shlex
 from functools import partial
 from pathlib import Path
 
+from peerkit.messages import require_draws
+
 # The codebook's names, repeated here so that --help need not wait for pandas to load.
 OUTCOMES = (
     *("gpa", "effort", "extracurricular", "future", "trouble", "smoking", "drinking", "risky"),
@@ -127,8 +129,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _options(arguments: argparse.Namespace) -> dict:
     """Collect the options of the chosen source of data, and refuse those of the other."""
-    if arguments.draws < 20 or arguments.seed < 0:
-        raise ValueError("--draws must be at least 20, and --seed cannot be negative.")
+    require_draws(arguments.draws)
+    if arguments.seed < 0:
+        raise ValueError("--seed cannot be negative.")
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     chosen, other = ("synthetic", "data") if arguments.synthetic else ("data", "synthetic")
     if misplaced := [_flag(name) for name in ONLY_FOR[other] if name in given]:

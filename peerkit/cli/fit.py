@@ -1,12 +1,10 @@
 """``peerkit fit``: from a survey's files to a table of peer effects."""
 
 import argparse
-import glob
 import re
 import warnings
 from functools import reduce
 from operator import add
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,6 +16,7 @@ from peerkit.files.file import File
 from peerkit.files.headers import matches
 from peerkit.files.table import column_names
 from peerkit.formulas.specification import Specification
+from peerkit.messages import require_draws
 from peerkit.networks.conditions import names_in
 from peerkit.peers.base import LinearModel, PeerModel
 
@@ -31,8 +30,8 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.placebo and not options.stress_test:
         raise ValueError("--placebo names outcomes for --stress-test, so add that option too.")
-    pattern = re.sub(r"\{[^{}]*\}", "*", glob.escape(str(options.links or "")))
-    saving.check_paths(options.save, [options.people, *map(Path, glob.glob(pattern))])
+    require_draws(options.draws, least=1)
+    saving.check_paths(options.save, filter(None, [options.people, options.links]))
     peers = _peer_model(options)
     net = _network(options)
     fit = pk.fit(
@@ -68,9 +67,10 @@ def run(options: argparse.Namespace) -> None:
         report.append(str(pk.anderson_rubin_set(fit, options.level, seed=options.seed or 0)))
     if options.stress_test:
         report.append(str(pk.stress_test(fit, placebo=options.placebo, seed=options.seed)))
-    for path in options.save:
-        saving.save(fit, path, options, summary)
-    print("\n\n".join(report))
+    try:
+        print("\n\n".join(report), flush=True)
+    finally:  # neither a closed pipe nor a full disk withholds the other copy of the results
+        saving.save(fit, options, summary)
 
 
 def _peer_model(options: argparse.Namespace) -> PeerModel:

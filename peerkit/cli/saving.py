@@ -1,7 +1,10 @@
 """Save a fit's table or plot, in the format that the file's extension names."""
 
 import argparse
+import glob
 import json
+import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,47 +15,62 @@ import pandas as pd
 import peerkit as pk
 from peerkit.export import write_csv
 from peerkit.results.table import Table
+from peerkit.writing import expanded, replacing, write_text
 
 JSON_VERSION = 1
 TABLES = (".csv", ".tex", ".json", ".html")
 PLOTS = (".png", ".pdf", ".svg")
 
 
-def check_paths(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
-    """Refuse a file that cannot or must not be written, before any time is spent on the fit."""
-    sources = [path for path in inputs if path is not None and path.exists()]
-    for path in outputs:
+def check_paths(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse a file that cannot or must not be written, before any time is spent on the fit.
+
+    An input can stand for many files, by ``{group}``, and can lie within an archive.
+    """
+    places = [place for path in map(expanded, inputs) for place in (path, *path.parents)]
+    patterns = [re.sub(r"\{[^{}]*\}", "*", glob.escape(str(place))) for place in places]
+    sources = [found for pattern in patterns for found in glob.glob(pattern, include_hidden=True)]
+    for path in map(expanded, outputs):
         if path.suffix.lower() not in TABLES + PLOTS:
             raise ValueError(f"Cannot save {path}: end its name in {', '.join(TABLES + PLOTS)}.")
         if not path.parent.is_dir():
             raise ValueError(f"Cannot save {path}: there is no folder {path.parent}.")
-        if path.exists() and any(path.samefile(source) for source in sources):
+        if path.is_file() and any(map(path.samefile, filter(os.path.isfile, sources))):
             raise ValueError(f"Saving {path} would overwrite your data. Choose another name.")
 
 
-def save(
-    fit: pk.Fit, path: Path, options: argparse.Namespace, summary: Table | None = None
-) -> None:
-    """Write one file, with the given summary or else the default one."""
-    summary = summary or fit.summary(options.level)
+def save(fit: pk.Fit, options: argparse.Namespace, summary: Table) -> None:
+    """Write every file that can be written, and then report those that could not."""
+    failures = []
+    for path in options.save:
+        try:
+            _write(fit, path, options, summary)
+        except OSError as error:
+            failures.append(str(error))
+    if failures:
+        raise OSError(" ".join(failures))
+
+
+def _write(fit: pk.Fit, path: Path, options: argparse.Namespace, summary: Table) -> None:
     match path.suffix.lower():
         case ".csv":
             write_csv(fit.tidy(options.level), path)
         case ".tex":
-            path.write_text(summary.to_latex(), encoding="utf-8")
+            write_text(path, summary.to_latex())
         case ".html":
             page = '<!doctype html><meta charset="utf-8"><title>Peer effects</title>\n'
-            path.write_text(page + summary.to_html(), encoding="utf-8")
+            write_text(path, page + summary.to_html())
         case ".json":
             record = _record(fit, options) | {"summary": str(summary)}
-            path.write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+            write_text(path, json.dumps(record, indent=2) + "\n")
         case _:
             from matplotlib.figure import Figure
 
             pk.use_style()
             figure = Figure()
             fit.plot(figure.subplots(), options.level)
-            figure.savefig(path, dpi=200, bbox_inches="tight")
+            with replacing(path) as draft:
+                figure.savefig(draft, dpi=200, bbox_inches="tight")
 
 
 def _record(fit: pk.Fit, options: argparse.Namespace) -> dict[str, Any]:

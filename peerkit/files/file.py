@@ -11,6 +11,7 @@ from peerkit.files.excel import Workbook
 from peerkit.files.headers import HEAD, Row, matches
 from peerkit.files.typed import Stored, read_typed
 from peerkit.messages import require_choice, some, warn
+from peerkit.writing import expanded
 
 FilePath = str | PathLike[str]
 
@@ -45,7 +46,7 @@ class File:
         self.name, self.decimal = str(path), decimal
         self._encoding, self._delimiter, self._id = encoding, delimiter, id
         with naming(path):
-            self._data = formats.contents(Path(path).expanduser())
+            self._data = formats.contents(expanded(path))
             self.kind = formats.format_of(self._data, Path(path))
         self.has_rows = self.kind in ("text", "Excel")
         self.is_graph = self.kind in ("GraphML", "Pajek")

@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import fields, is_dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,14 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from peerkit.writing import expanded
+
 VERSION = 1
+_FOREIGN = "is not a peerkit checkpoint. Choose another file name."
+_TABLES = """
+    CREATE TABLE IF NOT EXISTS peerkit_design (id INTEGER PRIMARY KEY, design TEXT);
+    CREATE TABLE IF NOT EXISTS draws (setting, draw, record, PRIMARY KEY (setting, draw));
+"""
 
 
 class Record(NamedTuple):
@@ -33,26 +41,33 @@ class Checkpoint:
     def __init__(self, path: str | Path) -> None:
         import sqlite3  # Pyodide ships it apart, and a study without a checkpoint does not need it
 
-        self.path = Path(path).expanduser()
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path = expanded(path)
         self._unsaved: list[Record] = []
         self._saved_at = time.monotonic()
-        foreign = f"{self.path} is not a peerkit checkpoint. Choose another file name."
-        try:
-            self._db = sqlite3.connect(self.path, timeout=60)
-        except sqlite3.Error as error:
-            raise ValueError(f"Cannot open the checkpoint {self.path}: {error}.") from error
-        try:
+        with self._trying("open"), ExitStack() as on_failure:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = on_failure.enter_context(closing(sqlite3.connect(self.path, timeout=60)))
             tables = {name for (name,) in self._db.execute("SELECT name FROM sqlite_master")}
-        except sqlite3.DatabaseError:
-            tables = {"unreadable"}
-        if tables and "peerkit_design" not in tables:
-            self._db.close()
-            raise ValueError(foreign)
-        self._db.executescript(
-            "CREATE TABLE IF NOT EXISTS peerkit_design (id INTEGER PRIMARY KEY, design TEXT);"
-            "CREATE TABLE IF NOT EXISTS draws (setting, draw, record, PRIMARY KEY (setting, draw));"
-        )
+            if tables and "peerkit_design" not in tables:
+                raise ValueError(f"{self.path} {_FOREIGN}")
+            self._db.executescript(_TABLES)
+            on_failure.pop_all()
+
+    @contextmanager
+    def _trying(self, action: str) -> Iterator[None]:
+        """Name the file in any failure of the disk or of SQLite, whose messages do not."""
+        import sqlite3
+
+        try:
+            yield
+        except (OSError, sqlite3.Error) as error:
+            if "not a database" in str(error):
+                raise ValueError(f"{self.path} {_FOREIGN}") from None
+            kind = type(error) if isinstance(error, OSError) else ValueError
+            raise kind(
+                f"Cannot {action} the checkpoint {self.path}: {error}. Any draws saved before are "
+                "kept. Check its permissions and the space on its disk, or choose another file."
+            ) from error
 
     def design(self) -> dict[str, Any]:
         """Return the design that the file belongs to; it is empty for a new file."""
@@ -62,7 +77,7 @@ class Checkpoint:
     def claim(self, design: dict[str, Any]) -> None:
         """Give a new file this design, and refuse a file that differs in any of its parts."""
         design = {"format version": VERSION, **design}
-        with self._db:
+        with self._trying("write"), self._db:
             self._db.execute(
                 "INSERT OR IGNORE INTO peerkit_design VALUES (1, ?)", [json.dumps(design)]
             )
@@ -81,8 +96,9 @@ class Checkpoint:
 
     def records(self, draws: int) -> list[Record]:
         """Return what has been stored of the first `draws` draws."""
-        rows = self._db.execute("SELECT record FROM draws WHERE draw < ?", [draws])
-        return [Record(*json.loads(text)) for (text,) in rows]
+        with self._trying("read"):
+            rows = self._db.execute("SELECT record FROM draws WHERE draw < ?", [draws])
+            return [Record(*json.loads(text)) for (text,) in rows]
 
     def add(self, records: list[Record]) -> None:
         """Keep these draws, writing to disk about once a second."""
@@ -100,7 +116,7 @@ class Checkpoint:
     def _save(self) -> None:
         rows = [(record.setting, record.draw, json.dumps(record)) for record in self._unsaved]
         if rows:
-            with self._db:
+            with self._trying("write"), self._db:
                 self._db.executemany("INSERT OR IGNORE INTO draws VALUES (?, ?, ?)", rows)
         self._unsaved, self._saved_at = [], time.monotonic()
 

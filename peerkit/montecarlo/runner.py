@@ -1,11 +1,12 @@
 """Run a Monte Carlo study: in parallel, reproducibly, and so that it can be resumed."""
 
+import math
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 from peerkit.arrays import Seed
-from peerkit.messages import warn
+from peerkit.messages import MAX_DRAWS, require_draws, warn
 from peerkit.montecarlo.checkpoint import Checkpoint, Record, fingerprint
 from peerkit.montecarlo.study import Study
 from peerkit.montecarlo.versions import versions
 from peerkit.montecarlo.worker import Batched, run_block
 from peerkit.progress import progress_bar
+
+MAX_WORKERS, MAX_RUNS = 1024, 10 * MAX_DRAWS
 
 
 def monte_carlo(
@@ -86,9 +89,12 @@ def monte_carlo(
     if not callable(draw) and not isinstance(draw, Batched):
         raise TypeError(f"draw must be a function of a random generator, not {draw!r}.")
     require_count("draws", draws)
+    require_draws(draws, least=1)
     if workers is not None:
         require_count("workers", workers)
-    grid = _grid(settings)
+        if workers > MAX_WORKERS:
+            raise ValueError(f"workers must be from 1 to {MAX_WORKERS:,}, not {workers:,}.")
+    grid = _grid(settings, MAX_RUNS // int(draws))
     started = time.perf_counter()
     with ExitStack() as stack:
         store = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint)))
@@ -136,17 +142,22 @@ def _root_seed(seed: Seed) -> int:
     return int(seed)
 
 
-def _grid(settings: Mapping[str, Iterable[Any]] | None) -> list[dict[str, Any]]:
-    """List every combination of the settings."""
+def _grid(settings: Mapping[str, Iterable[Any]] | None, most: int) -> list[dict[str, Any]]:
+    """List every combination of the settings, of which there can be at most `most`."""
     if not isinstance(settings, Mapping | None):
         raise TypeError(f"settings must be a dict such as {{'n': [10, 50]}}, not {settings!r}.")
-    lists = {}
+    lists: dict[str, list[Any]] = {}
     for name, given in (settings or {}).items():
         if name in ("draw", "term"):
             raise ValueError(f"'{name}' labels the results, so give that setting another name.")
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise TypeError(f"The setting '{name}' needs a list of values, such as [{given!r}].")
-        lists[name] = values = list(given)
+        lists[name] = values = list(islice(given, most + 1))
+        if math.prod(map(len, lists.values())) > most:
+            raise ValueError(
+                f"With the setting '{name}', the study has more than {MAX_RUNS:,} draws in all. "
+                "Use fewer draws or values."
+            )
         try:
             distinct = len(set(values))
         except TypeError:

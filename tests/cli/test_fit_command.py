@@ -227,6 +227,7 @@ def test_tables_and_plots_are_saved(run, net, tmp_path):
         ("people.csv links.csv 'y ~ x1' --matrix", "leave out the --matrix option"),
         ("people.csv 'l{group}.csv' 'y ~ x1' --save links.csv", "overwrite your data"),
         (f"{BASE} --level 95", "a share such as 0.95"),
+        (f"{BASE} --draws 1000000000", "at most 1,000,000"),
         (f"{BASE} --seed -1", "whole number"),
         (f"{BASE} --delimiter ';;'", "one character"),
         (f"{BASE} --save out.docx", ".csv, .tex"),
@@ -240,6 +241,41 @@ def test_a_mistake_gets_a_message_and_a_nonzero_status(run, line, message):
     assert out == ""
     assert "error: " in err
     assert message in err
+
+
+@pytest.mark.parametrize(
+    ("files", "target"),
+    [
+        ("~/people.csv links.csv", "people.csv"),
+        ("people.csv links.csv", "~/links.csv"),
+        ("people.csv links.csv", "nets/../people.csv"),
+        ("people.csv links.csv", "soft.json"),
+        ("soft.json links.csv", "people.csv"),
+        ("people.csv links.csv", "hard.tex"),
+        ("people.csv ~/nets/m[{group:02}].csv", "nets/m[01].csv"),
+        ("people.csv {group}/m[01].csv", "nets/m[01].csv"),
+        ("people.csv links.csv/inside.csv", "hard.tex"),
+    ],
+)
+def test_no_spelling_lets_a_save_replace_an_input(run, tmp_path, monkeypatch, files, target):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "nets").mkdir()
+    (tmp_path / "nets/m[01].csv").write_text("0")
+    os.symlink("people.csv", "soft.json")
+    os.link("links.csv", "hard.tex")
+    status, _, err = run(f"{files} 'y ~ x1' --group group --save {target}")
+    assert (status, "overwrite your data" in err) == (1, True)
+
+
+def test_a_failed_save_withholds_neither_the_summary_nor_the_other_files(run, net, tmp_path):
+    (tmp_path / "old.json").write_text("earlier")
+    (tmp_path / "old.json").chmod(0o444)
+    status, out, err = run(f"{BASE} --mean --save old.json out.csv")
+    fit = pk.fit("y ~ x1 + x2", net, pk.Mean())
+    assert (status, out) == (1, f"{fit.summary()}\n")
+    assert "Could not write old.json" in err
+    assert (tmp_path / "old.json").read_text() == "earlier"
+    assert_saved(fit)
 
 
 def test_warnings_are_plain_and_accents_survive_an_ascii_terminal(run, net):

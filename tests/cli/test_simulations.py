@@ -78,7 +78,9 @@ def test_a_folder_without_the_centred_design_is_still_reported(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--draws", "1"], "draws must be at least 2"),
+        (["--draws", "1"], "at least 2"),
+        (["--draws", "1000000000"], "at most 1,000,000"),
+        (["--workers", "1000000"], "workers must be from 1 to 1,024"),
         (["--seed", "-1"], "seed must be at least 0"),
         (["--workers", "0"], "workers must be at least 1"),
     ],

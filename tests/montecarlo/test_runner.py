@@ -248,6 +248,28 @@ def test_a_checkpoint_refuses_another_format_version(tmp_path, monkeypatch):
         run(uniform, 1, checkpoint=tmp_path / "study")
 
 
+def test_a_checkpoint_that_cannot_be_opened_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    for path in (tmp_path, tmp_path / "file" / "study"):
+        with pytest.raises((OSError, ValueError), match=f"open the checkpoint .*{path.name}:"):
+            run(uniform, 1, checkpoint=path)
+
+
+def test_a_checkpoint_on_a_full_disk_is_named_and_keeps_its_draws(tmp_path):
+    resource, path = pytest.importorskip("resource"), tmp_path / "study"
+    run(uniform, 3, checkpoint=path)
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(ValueError, match=r"Cannot write the checkpoint .*study:"):
+        try:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size, usual[1]))
+            run(uniform, 300, checkpoint=path)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    resumed = run(uniform, 300, checkpoint=path)
+    assert resumed.about["resumed"] >= 3
+    assert resumed.results.equals(run(uniform, 300).results)
+
+
 def test_other_files_are_left_alone(tmp_path):
     text, database = tmp_path / "results.csv", tmp_path / "survey.db"
     text.write_text("id,y\n1,2\n" * 30)
@@ -267,6 +289,10 @@ def test_other_files_are_left_alone(tmp_path):
         ({"draw": 3}, TypeError, "draw must be a function"),
         ({"draws": 0}, ValueError, "draws must be at least 1"),
         ({"draws": 1e3}, TypeError, "draws must be a whole number"),
+        ({"draws": 10**9}, ValueError, "at most 1,000,000"),
+        ({"settings": {"scale": range(10**12)}, "draws": 1000}, ValueError, "10,000,000 draws"),
+        ({"settings": dict.fromkeys("abcd", range(100))}, ValueError, "'d'.* 10,000,000 draws"),
+        ({"workers": 10**6}, ValueError, "workers must be from 1 to 1,024"),
         ({"workers": 0}, ValueError, "workers must be at least 1"),
         ({"seed": -1}, ValueError, "seed must be at least 0"),
         ({"settings": [1]}, TypeError, "settings must be a dict"),

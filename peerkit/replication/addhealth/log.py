@@ -6,21 +6,25 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from peerkit.messages import PeerkitWarning
+from peerkit.writing import write_text
 
 
 class Log:
-    """Lines that go to a file as they come, and to `echo`."""
+    """Lines that go to `echo` as they come, and to a file whenever results are saved."""
 
     def __init__(self, path: Path, echo: Callable[[str], object]) -> None:
         self._path, self._echo = path, echo
         self.failures: list[str] = []
-        path.write_text("", encoding="utf-8")
+        self._lines: list[str] = []
 
     def write(self, line: str) -> None:
         """Add a line."""
-        with self._path.open("a", encoding="utf-8") as file:
-            print(line, file=file)
+        self._lines.append(line)
         self._echo(line)
+
+    def save(self) -> None:
+        """Replace the file by the lines so far."""
+        write_text(self._path, "\n".join(self._lines) + "\n")
 
     def counts(self, title: str, counts: Mapping[str, int]) -> None:
         """Add a heading, and a line for each count."""

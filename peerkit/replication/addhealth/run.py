@@ -18,6 +18,7 @@ from peerkit.replication.addhealth.codebook import OUTCOMES
 from peerkit.replication.addhealth.estimates import SMALL_SCHOOL, Analysis
 from peerkit.replication.addhealth.figure import draw_ranks
 from peerkit.replication.addhealth.log import Log
+from peerkit.writing import replacing, write_text
 
 FORMAT = 1
 BANNERS = {
@@ -46,6 +47,7 @@ class Run:
 
     def _save(self, table: pd.DataFrame, name: str) -> None:
         write_csv(table.round(8).assign(data=self.source), self._path(name), index=False)
+        self.log.save()
 
     def analyse(
         self,
@@ -86,7 +88,8 @@ class Run:
             use_style()
             figure = result.plot()
             figure.suptitle(f"{OUTCOMES[outcome].label} ({self.source})")
-            figure.savefig(self._path(f"stress-test-{outcome}.png"), dpi=200)
+            with replacing(self._path(f"stress-test-{outcome}.png")) as draft:
+                figure.savefig(draft, dpi=200)
             plt.close(figure)
 
     def write_exhibits(self) -> None:
@@ -99,12 +102,12 @@ class Run:
             table, note = tables.laid_out(cells, self.source), tables.NOTES[number]
             caption = f"Table {number}. {title}: {self.source} and published"
             latex = to_latex(table, caption=caption, notes=[note, banner])
-            self._path(f"table-{number}.tex").write_text(latex, encoding="utf-8")
+            write_text(self._path(f"table-{number}.tex"), latex)
             pages.append(f"{caption}\n{table.to_string()}\n{note}")
         if self.source == "synthetic" and len(summary := tables.recovery_summary(results)):
             pages.append(f"Recovery of the true values\n{summary.round(4).to_string()}")
             self.log.write(f"\n{pages[-1]}")
-        self._path("tables.txt").write_text("\n\n".join(pages) + "\n", encoding="utf-8")
+        write_text(self._path("tables.txt"), "\n\n".join(pages) + "\n")
         self._write_figure()
 
     def _write_figure(self) -> None:
@@ -116,7 +119,8 @@ class Run:
             use_style()
             figure = Figure()
             draw_ranks(pd.concat(self._ranks), title, figure)
-            figure.savefig(self._path("figure-5.1.png"), dpi=200)
+            with replacing(self._path("figure-5.1.png")) as draft:
+                figure.savefig(draft, dpi=200)
 
     def write_ranks(self) -> None:
         """Write the points of the figure, which are person-level data."""
@@ -139,7 +143,8 @@ class Run:
             "peak_gigabytes": _peak_gigabytes(),
             "versions": versions(),
         }
-        self._path("run.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        self.log.save()
+        write_text(self._path("run.json"), json.dumps(record, indent=2) + "\n")
 
 
 def _peak_gigabytes() -> float | None:

@@ -10,6 +10,7 @@ from peerkit.replication.simulations import verdict
 from peerkit.replication.simulations.cells import labels
 from peerkit.replication.simulations.experiments import TABLES, title
 from peerkit.replication.simulations.run import stored_cells, stored_run
+from peerkit.writing import write_text
 
 
 def finished(folder: Path | None = None) -> list[str]:
@@ -94,7 +95,7 @@ def write_report(folder: Path) -> None:
         ]
     for table in finished(folder):
         sections += [f"## Table {table}: {title(table)}", _markdown(side_by_side(table, folder))]
-    (folder / "report.md").write_text("\n\n".join(sections) + "\n", "utf-8")
+    write_text(folder / "report.md", "\n\n".join(sections) + "\n")
 
 
 def _markdown(table: pd.DataFrame) -> str:

@@ -9,11 +9,12 @@ import joblib
 import pandas as pd
 
 from peerkit.export import to_latex, write_csv
-from peerkit.messages import require_choice
+from peerkit.messages import require_choice, require_draws
 from peerkit.montecarlo.runner import monte_carlo, require_count
 from peerkit.replication.published import data_folder
 from peerkit.replication.simulations.cells import as_printed, score
 from peerkit.replication.simulations.experiments import SEED, TABLES, Experiment, title
+from peerkit.writing import replacing, write_text
 
 VERSION = 1
 CAPTIONS = {
@@ -36,7 +37,7 @@ def replicate(
 ) -> None:
     """Run or resume an experiment, and write its tables and the record of the run."""
     draws = experiment.paper_draws if draws is None else draws
-    require_count("draws", draws, least=2)
+    require_draws(draws, least=2)
     require_count("seed", seed, least=0)
     studies = {
         part: monte_carlo(
@@ -59,13 +60,12 @@ def replicate(
             )
             for design, part in cells.groupby("design", sort=False)
         ]
-        (folder / f"table-{table}.tex").write_text("\n".join(typeset), "utf-8")
+        write_text(folder / f"table-{table}.tex", "\n".join(typeset))
     if not experiment.fixed_networks:
-        studies["scripts"].results.to_csv(
-            folder / f"draws-{experiment.name}.csv.gz",
-            float_format="%.6g",
-            compression={"method": "gzip", "mtime": 0},
-        )
+        with replacing(folder / f"draws-{experiment.name}.csv.gz") as draft:
+            studies["scripts"].results.to_csv(
+                draft, float_format="%.6g", compression={"method": "gzip", "mtime": 0}
+            )
     options = f"--table {next(iter(experiment.tables))} --draws {draws} --seed {seed}"
     record = {
         "version": VERSION,
@@ -84,7 +84,7 @@ def replicate(
             for part, study in studies.items()
         },
     }
-    (folder / f"run-{experiment.name}.json").write_text(json.dumps(record) + "\n", "utf-8")
+    write_text(folder / f"run-{experiment.name}.json", json.dumps(record) + "\n")
 
 
 def stored_cells(table: str, folder: Path | None = None) -> pd.DataFrame:

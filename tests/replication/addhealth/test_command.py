@@ -133,6 +133,17 @@ def test_steps_that_fail_are_logged_and_the_rest_is_written(tmp_path, capsys):
     assert (tmp_path / "synthetic-figure-5.1.png").exists()
 
 
+def test_a_run_that_is_interrupted_before_any_result_leaves_the_earlier_log(tmp_path, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Analysis, "figures", interrupt)
+    (tmp_path / "synthetic-log.txt").write_text("earlier")
+    options = ["--synthetic", "--schools", "2", "--outcomes", "gpa", "--output", str(tmp_path)]
+    assert main(["replicate", "addhealth", *options]) == 130
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
 def test_ranks_past_assumption_1_are_flagged_in_the_log(tmp_path):
     net = pk.simulate_schools([12] + [60] * 19, outcomes="gpa", seed=1)
     fit = paper_fit(net, "gpa", pk.Quantiles(4), method="ols")
@@ -150,7 +161,8 @@ def test_ranks_past_assumption_1_are_flagged_in_the_log(tmp_path):
         (["--data", "."], "no Inschool.xpt"),
         (["--data", ".", "--schools", 5], "--schools goes with --synthetic"),
         (["--synthetic", "--unknown-codes", "blank"], "--unknown-codes goes with --data"),
-        (["--synthetic", "--draws", 5], "--draws must be at least 20"),
+        (["--synthetic", "--draws", 5], "at least 20"),
+        (["--synthetic", "--draws", 10**9], "at most 1,000,000"),
         (["--synthetic", "--noise", -1], "noise is a standard deviation"),
     ],
 )
