@@ -65,6 +65,6 @@ def run(options: argparse.Namespace) -> None:
                 progress=not options.quiet,
             )
             write_report(folder)
-    print(scoreboard(folder).to_string())
+    print(scoreboard(folder).astype("string").fillna("not measured").to_string())
     print(f"\nFailed draws: {exhibits(folder)['failed draws'].sum():,}")
     print(f"Tables and report.md are in {folder}")

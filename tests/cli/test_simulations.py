@@ -56,7 +56,9 @@ def test_failed_draws_are_reported_and_two_tables_come_together(tmp_path, monkey
     errors = stored_run("4.3", tmp_path)["parts"]["scripts"]["errors"]
     assert errors == {"ValueError: no equilibrium": 1}
     assert set(stored_cells("4.2", tmp_path)["draws"]) == {3}
-    assert "| easy to match | 35 |" in (tmp_path / "report.md").read_text("utf-8")
+    report = (tmp_path / "report.md").read_text("utf-8")
+    assert "| easy to match | 35 |" in report
+    assert report.count("| not measured |") == 2
 
 
 def test_the_options_offer_every_table():

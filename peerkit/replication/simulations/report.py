@@ -44,12 +44,17 @@ def with_verdicts(table: str, folder: Path | None = None) -> pd.DataFrame:
 
 
 def scoreboard(folder: Path | None = None) -> pd.DataFrame:
-    """Count the cells of each table and design by verdict."""
+    """Count the cells of each table and design by verdict.
+
+    "differs (sample)" is missing, not zero, where the spread between samples was not measured.
+    """
     cells = pd.concat({t: with_verdicts(t, folder) for t in finished(folder)}, names=["table"])
     counts = pd.get_dummies(cells.set_index("design", append=True)["verdict"])
     counts = counts.reindex(columns=["agrees", "differs (sample)", "differs"], fill_value=False)
     counts.insert(0, "cells", 1)
-    return counts.groupby(["table", "design"], sort=False).sum()
+    measured = cells.reindex(columns=["sample_sd"]).notna().to_numpy().ravel()
+    counts["differs (sample)"] = counts["differs (sample)"].astype("Int64").where(measured)
+    return counts.groupby(["table", "design"], sort=False).sum(min_count=1)
 
 
 def by_difficulty(folder: Path | None = None) -> pd.DataFrame:
@@ -99,6 +104,6 @@ def write_report(folder: Path) -> None:
 
 
 def _markdown(table: pd.DataFrame) -> str:
-    flat = table.reset_index().astype(str)
+    flat = table.reset_index().astype("string").fillna("not measured")
     rows = [flat.columns, ["---"] * flat.shape[1], *flat.to_numpy()]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -8,7 +8,7 @@ import peerkit as pk
 from peerkit.replication.published import published
 from peerkit.replication.simulations.cells import score
 from peerkit.replication.simulations.experiments import EXPERIMENTS, SEED, TABLES
-from peerkit.replication.simulations.report import by_difficulty
+from peerkit.replication.simulations.report import by_difficulty, scoreboard
 from peerkit.replication.simulations.run import stored_cells, stored_draws, stored_run
 from peerkit.replication.simulations.six_processes import DGPS
 from peerkit.replication.simulations.verdict import easy, judge
@@ -70,3 +70,10 @@ def test_the_easy_cells_are_counted_as_the_paper_prints_them():
 def test_95_percent_of_the_scripted_tables_agree_with_the_paper():
     cells = pd.concat(map(stored_cells, ["4.2", "4.3", "C.4", "C.5"]))
     assert cells["agrees"].mean() >= 0.95
+
+
+def test_a_spread_between_samples_that_was_not_measured_is_not_counted_as_zero():
+    board = scoreboard()
+    closest = board.index.get_level_values("design") == "closest"
+    assert board["differs (sample)"].notna().tolist() == closest.tolist()
+    assert (board.drop(columns="cells").sum(axis=1) == board["cells"]).all()
