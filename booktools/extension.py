@@ -79,6 +79,7 @@ def _drop_thebe(app: Sphinx, name: str, template: str, context: dict[str, Any], 
 def setup(app: Sphinx) -> dict[str, bool]:
     myst_nb.sphinx_.create_client = _client  # MyST-NB has no hook for choosing a client
     app.setup_extension("booktools.numbering")
+    app.setup_extension("booktools.search")
     app.connect("config-inited", buttons.turn_on)
     app.connect("html-page-context", buttons.add, priority=900)
     app.connect("env-before-read-docs", _run_chapters)
