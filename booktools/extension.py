@@ -1,6 +1,7 @@
 """The book's Sphinx extension, which ``_config.yml`` loads."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -76,6 +77,12 @@ def _drop_thebe(app: Sphinx, name: str, template: str, context: dict[str, Any], 
         ]
 
 
+def _mark_long_cells(_: Sphinx, name: str, template: str, context: dict[str, Any], __: Any) -> None:
+    """Let the style sheets wrap a sentence or a command in a table that code printed."""
+    if "body" in context:
+        context["body"] = re.sub(r"<td>(?=[^<]{32,}</td>)", '<td class="long">', context["body"])
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     myst_nb.sphinx_.create_client = _client  # MyST-NB has no hook for choosing a client
     app.setup_extension("booktools.numbering")
@@ -84,5 +91,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("html-page-context", buttons.add, priority=900)
     app.connect("env-before-read-docs", _run_chapters)
     app.connect("env-before-read-docs", _write_notebooks, priority=600)
+    app.connect("html-page-context", _mark_long_cells)
     app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

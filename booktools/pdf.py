@@ -11,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 
 from bs4 import BeautifulSoup
 
+from booktools import paper
 from booktools.chromium import chromium
 from booktools.pages import Page, pages, parts, settings
 
@@ -19,7 +20,6 @@ NAME = "peerkit.pdf"
 PLACE = "<!-- link to the PDF -->"
 
 _STYLE = Path(__file__).with_name("print.css")
-_FOR_THE_SCREEN = ".run-chapter, .headerlink, .toctree-wrapper, script, details.hide > summary"
 # Paper does not scroll, so wrap very long lines, and shrink whatever else is too wide.
 _PREPARE = """async () => {
   await window.MathJax?.startup?.promise;
@@ -49,17 +49,7 @@ def _article(site: Path, page: Page) -> tuple[Any, list[str]]:
     whole: Any = BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser")
     scripts = [str(script) for script in whole.select("script") if "mathjax" in str(script).lower()]
     article, folder = whole.select_one("article.bd-article"), posixpath.dirname(page.name)
-    for folded in article.select("details.above-output"):  # a table, which its prompt names
-        title = whole.new_tag("h4", string=folded.select_one("summary > *").get_text())
-        folded.select_one("summary").replace_with(title)
-        folded.unwrap()
-    for element in article.select(_FOR_THE_SCREEN):
-        element.extract()
-    for folded in article.select("details.hide"):  # keep code that only sets things up
-        if folded.parent.select_one(".cell_output"):
-            folded.extract()
-        else:
-            folded.unwrap()
+    paper.shorten(article)
     for table in article.select("table.table"):
         table.wrap(whole.new_tag("div", attrs={"class": "wide"}))
     for element in article.select("[id]:not(.cell_output .output *)"):
@@ -77,12 +67,12 @@ def _article(site: Path, page: Page) -> tuple[Any, list[str]]:
 
 
 def _joined(site: Path) -> str:
-    """Write a title page, the contents and every page as one HTML document."""
+    """Write a title page, the contents and the printed pages as one HTML document."""
     articles, contents, headers = [], [], []
     scripts: list[str] = []
     for part in parts():
         contents += [f"<p>{escape(part.caption)}</p>"]
-        for page in filter(pages().__contains__, part.pages):
+        for page in filter(paper.printed().__contains__, part.pages):
             article, found = _article(site, page)
             scripts = max(scripts, found, key=len)  # only pages with formulas load MathJax
             title, name = article.h1.get_text().strip(), _anchor(page.name)
@@ -92,6 +82,7 @@ def _joined(site: Path) -> str:
             headers += [f"@page {name} {{ @top-right {{ content: {heading}; }} }}"]
     book = settings("_config.yml")
     static = (site / "_static").as_uri()
+    text = paper.without_dead_links("".join(articles))
     return f"""<!doctype html>
 <html lang="en" data-theme="light"><meta charset="utf-8"><title>{escape(book["title"])}</title>
 <link rel="stylesheet" href="{static}/pygments.css">
@@ -101,9 +92,10 @@ def _joined(site: Path) -> str:
 <header><p class="title">{escape(book["title"])}</p>
 <p>By {escape(book["author"])}, {book["copyright"]}</p>
 <p>A textbook on the method of Herstad, Houndetoungan and Shin (2026).<br>
-It is independent of their paper and its authors.</p></header>
+It is independent of their paper and its authors.</p>
+<p class="left-out">{paper.NOTICE}</p></header>
 <nav id="contents"><h1>Contents</h1>{"".join(contents)}</nav>
-{"".join(articles)}"""
+{text}"""
 
 
 def _link_from_the_site(site: Path) -> None:

@@ -26,7 +26,7 @@ def terms() -> dict[str, str]:
 
 
 def spellings(term: str) -> list[str]:
-    """List what a reader may type: ``Mean squared error (MSE)`` has two names, and their plurals."""
+    """List what a reader may type: each name in ``Mean squared error (MSE)``, and its plural."""
     names = filter(None, map(str.strip, re.split(r"[(),;]", term)))
     return [spelling for name in names for spelling in (name, f"{name}s")]
 

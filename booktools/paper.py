@@ -1,0 +1,67 @@
+"""What the PDF leaves to the website.
+
+A printed page keeps the code that its text walks through, and what every cell printed or drew.
+"""
+
+import re
+from typing import Any
+
+from bs4 import BeautifulSoup
+
+from booktools.pages import Page, pages
+
+NOTICE = (
+    "This copy leaves out the API, the replication report's full tables, and the code for figures "
+    "and solutions. The website and its notebooks have them. The code assumes the usual names np, "
+    "pd and plt, and pk for peerkit."
+)
+_SITE_ONLY = {"reference/api"}
+_FOR_THE_SCREEN = ".run-chapter, .headerlink, .toctree-wrapper, script, details.hide > summary"
+_SET_UP = re.compile(r"import [\w.]+ as (?:np|pd|plt|pk)|pk\.use_style\(\)|")
+
+
+def printed() -> list[Page]:
+    """List the pages that the PDF has."""
+    return [page for page in pages() if page.name not in _SITE_ONLY]
+
+
+def _leave_out_folded_tables(article: Any) -> None:
+    """Put one note in the place of each run of tables that the site folds away."""
+    for folded in article.select("details.above-output"):
+        cell = folded.find_parent(class_="cell")
+        before = cell.find_previous_sibling()
+        if not (before and "left-out" in before.get("class", [])):
+            note = '<p class="left-out">The website has the full tables.</p>'
+            cell.insert_before(BeautifulSoup(note, "html.parser"))
+        cell.extract()
+
+
+def _is_needed(code: Any) -> bool:
+    """Whether a reader on paper needs a cell's code to follow the text."""
+    if code.find_parent(class_="solution"):
+        return False
+    if code.find_parent("details") and code.find_parent(class_="cell").select_one(".cell_output"):
+        return False  # folded code that prints nothing defines what later cells use
+    return not all(_SET_UP.fullmatch(line) for line in code.get_text().splitlines())
+
+
+def shorten(article: Any) -> None:
+    """Remove from a page's HTML what belongs on the screen alone."""
+    _leave_out_folded_tables(article)
+    for element in article.select(_FOR_THE_SCREEN):
+        element.extract()
+    for code in article.select(".cell_input"):
+        if not _is_needed(code):
+            code.extract()
+    for folded in article.select("details.hide"):
+        folded.unwrap()
+
+
+def without_dead_links(html: str) -> str:
+    """Turn each link to a place that was left out into plain text."""
+    book: Any = BeautifulSoup(html, "html.parser")
+    places = {element["id"] for element in book.select("[id]")}
+    for link in book.select("a[href^='#']"):
+        if link["href"][1:] not in places:
+            link.unwrap()
+    return str(book)
