@@ -26,7 +26,7 @@ LiveFigure.replace(
       "Student 0's response to each student's covariate, under three stories.",
     );
     const strangers = readout(left, "Student 0's friends of friends:", "friends of friends");
-    const share = readout(left, "New variation in G\u00b2x:", "share");
+    const share = readout(left, "Unexplained share of G\u00b2x:", "share");
     legend(right, stories.map((story) => [story.name, story.style]));
 
     function drawNetwork(friends, ringed) {
