@@ -1,7 +1,8 @@
 """Follow .binder/ as Binder does, in a clean environment, and run a chapter in the browser.
 
-This is not Binder itself, whose base image and JupyterHub it leaves out. It installs packages,
-so it needs the network and a few minutes, and the Python named in ``.binder/runtime.txt``.
+This is not Binder itself: it starts from the Jupyter of Binder's base image, but leaves out conda,
+JupyterHub and two extensions. It installs packages, so it needs the network and a few minutes, and
+the Python named in ``.binder/runtime.txt``.
 """
 
 import json
@@ -19,6 +20,12 @@ from booktools.pages import ROOT, Page
 pytestmark = pytest.mark.binder
 
 CHAPTER = Page("model/rank-effects")
+# From repo2docker's lock files, as they stood when it shipped notebook 7.4.7.
+BASE = [
+    *["notebook==7.4.7", "jupyterlab==4.4.9", "jupyterlab_server==2.27.3", "ipywidgets==8.1.7"],
+    *["jupyter_server==2.17.0", "jupyter_client==8.6.3", "ipykernel==7.0.1", "ipython==9.6.0"],
+    *["nbclient==0.10.2", "nbconvert==7.16.6", "nbformat==5.10.4", "requests==2.32.5"],
+]
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +47,9 @@ def binder(tmp_path_factory):
     env["PATH"] = f"{venv / 'bin'}{os.pathsep}{env['PATH']}"
     for variable in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"):
         env[variable] = str(home / variable.lower())
-    install = ["python", "-m", "pip", "install", "-q", "-r", ".binder/requirements.txt"]
-    subprocess.run(install, cwd=repository, env=env, check=True)
+    for wanted in (BASE, ["-r", ".binder/requirements.txt"]):
+        install = ["python", "-m", "pip", "install", "-q", "--no-compile", *wanted]
+        subprocess.run(install, cwd=repository, env=env, check=True)
     env["HOME"] = str(home)
     subprocess.run([repository / ".binder" / "postBuild"], cwd=repository, env=env, check=True)
     return repository, env
@@ -76,6 +84,13 @@ def open_notebook(new_tab, lab, path):
     tab.goto(f"{base}lab/tree/{path}?token={token}&reset")
     expect(tab.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=240_000)
     return tab, tab.locator(".jp-NotebookPanel:visible .jp-Notebook"), faults
+
+
+def test_the_base_image_keeps_its_versions_and_nothing_conflicts(binder):
+    _, env = binder
+    installed = subprocess.check_output(["python", "-m", "pip", "freeze"], env=env, text=True)
+    assert set(BASE) - set(installed.split()) == set()
+    subprocess.run(["python", "-m", "pip", "check"], env=env, check=True)
 
 
 def test_a_chapter_renders_and_runs(new_tab, lab):
