@@ -12,10 +12,11 @@ try:
     from classroom.assignment import BUILT, Assignment, choose
     from classroom.build import PRACTICE, build, build_wheel
     from classroom.grading import grade, grade_folder, printable
-    from classroom.marking import SECONDS
+    from classroom.kernel import SECONDS
     from classroom.masters import MASTERS
     from classroom.roster import Roster
     from classroom.sheet import read_sheet, write_sheet
+    from peerkit.writing import replacing
 except ModuleNotFoundError as missing:
     sys.exit(f'{missing}. Install the classroom tools with: pip install -e ".[grading]"')
 
@@ -96,7 +97,9 @@ def run_grade(args: argparse.Namespace) -> None:
             lines = [f"{result.file}: {result.status}{marks}{whose}"]
             lines += [reason for reason in result.reasons if reason not in result.errors]
             print(printable("\n  ".join(lines)), flush=True)
-    write_sheet(assignment, grades, feedback.write_pages(assignment, grades, _pages(out)), out)
+    with replacing(out) as draft:  # drafted before the pages, so that a failure changes neither
+        write_sheet(assignment, grades, feedback.page_names(grades), draft)
+        feedback.write_pages(assignment, grades, _pages(out))
     if missing := [result.student for result in grades if result.status == "missing"]:
         print(f"Nothing from: {', '.join(missing)}.")
     counts = Counter(result.status for result in grades)
@@ -116,8 +119,8 @@ def run_export(args: argparse.Namespace) -> None:
     )
     for reason, students in left_out.items():
         print(printable(f"Left out ({reason}): {', '.join(students)}."))
-    if doubtful := [row.student for row in rows if row.status == "check id"]:
-        print(printable(f"Marked 'check id', so read the reason first: {', '.join(doubtful)}."))
+    for file, remedy in gradebook.unaccounted(rows, roster).items():
+        print(printable(f"Unaccounted for: {file} ({remedy})."))
     if not totals:
         raise ValueError("Nobody has a total. Fill in the mark_ columns, or give --code-only.")
     print(
@@ -189,7 +192,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, help="default: SHEET-gradebook.csv")
     add("--column", help="the gradebook's name for the assignment (default: Assignment NUMBER)")
     add("--code-only", action="store_true", help="count the coded questions alone")
-    add("--zero-missing", action="store_true", help="give 0 to those who handed in nothing")
+    add(
+        "--zero-missing",
+        action="store_true",
+        help="give 0 to those who handed in nothing, if every file is accounted for",
+    )
     add = commands["slides"].add_argument
     add("--source", type=Path, default=slides.LECTURE, help="default: classroom/lecture.md")
     add(

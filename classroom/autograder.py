@@ -11,10 +11,22 @@ from classroom.assignment import Assignment
 from classroom.submissions import read_notebook
 
 PLAN = "files/marking.json"
+SOURCE = Path(__file__).parent
+IN_THE_KERNEL = ("__init__.py", "kernel.py", "marking.py")
 # Otter keeps the result of any check that runs early, so the notebook's own must not run.
 NO_INSTANT_CHECKS = "\n\nGrader.check = lambda self, question: None\n"
+# `otter run` adds no cell of ours, so there the guard starts when the notebook imports its checks.
+GUARD = "__import__('classroom.kernel').kernel.guard()\n"
+RUN_OTTER = """\
+from pathlib import Path
+
+from classroom import gradescope, supervisor
+
+supervisor.START = "fork"  # there is no secret here, and little memory
+gradescope.main(Path(__file__).resolve().parent.parent)
+"""
 TEST_FILE = """\
-import marking
+from classroom import marking
 from otter.test_files import test_case
 
 OK_FORMAT = False
@@ -31,44 +43,59 @@ def test_{index}(env):
 
 
 def contents(assignment: Assignment) -> dict[str, bytes]:
-    """Return the finished archive's files, whether or not the stored one is finished yet."""
+    """Return the files with which otter marks, brought up to date whichever version built them."""
     with ZipFile(assignment.autograder) as archive:
         files = {name: archive.read(name) for name in archive.namelist()}
-    if PLAN in files:
-        return files
-    coded = [question for question in assignment.questions if not question.written]
-    tests = {question.name: files[f"tests/{question.name}.py"].decode() for question in coded}
-    for question in coded:
-        source = TEST_FILE.format(name=question.name, points=question.points)
-        for index, case in enumerate(marking.cases(tests[question.name])):
+    if PLAN not in files:
+        files[PLAN] = json.dumps(_plan(assignment, files), indent=1).encode()
+    points = {question.name: question.points for question in assignment.questions}
+    for question in json.loads(files[PLAN])["questions"]:
+        source = TEST_FILE.format(name=question["name"], points=points[question["name"]])
+        for index, case in enumerate(marking.cases(question["tests"])):
             source += TEST_CASE.format(hidden=case.hidden, index=index)
-        files[f"tests/{question.name}.py"] = source.encode()
+        files[f"tests/{question['name']}.py"] = source.encode()
     # Otter would refuse a notebook whose editor has dropped this name from its metadata.
-    config = json.loads(files["otter_config.json"]) | {"assignment_name": None}
+    config = json.loads(files["otter_config.json"]) | {"assignment_name": None, "show_hidden": True}
+    checks = files["files/checks.py"].decode().partition(NO_INSTANT_CHECKS)[0]
     return files | {
         "otter_config.json": json.dumps(config, indent=2).encode(),
-        "files/checks.py": files["files/checks.py"] + NO_INSTANT_CHECKS.encode(),
-        "files/marking.py": Path(marking.__file__).read_bytes(),
-        PLAN: json.dumps(_plan(assignment, tests), indent=1).encode(),
+        "files/checks.py": (checks + NO_INSTANT_CHECKS + GUARD).encode(),
+        **{f"files/classroom/{name}": (SOURCE / name).read_bytes() for name in IN_THE_KERNEL},
     }
 
 
-def plan(assignment: Assignment) -> dict[str, Any]:
-    """Return the tests and the solution, as `marking.Marking` takes them."""
-    return json.loads(contents(assignment)[PLAN])
+def for_gradescope(assignment: Assignment) -> dict[str, bytes]:
+    """Return what Gradescope needs besides, to run `grade` itself: this code, and the questions."""
+    built = [assignment.notebook("student"), assignment.folder / "grader" / "assignment.json"]
+    return {
+        "run_otter.py": RUN_OTTER.encode(),
+        **{f"classroom/{path.name}": path.read_bytes() for path in SOURCE.glob("*.py")},
+        **{f"built/{p.relative_to(assignment.folder.parent)}": p.read_bytes() for p in built},
+    }
 
 
-def _plan(assignment: Assignment, tests: dict[str, str]) -> dict[str, Any]:
+def plan(files: dict[str, bytes]) -> dict[str, Any]:
+    """Return an archive's tests and solution, as `marking.Marking` takes them."""
+    return json.loads(files[PLAN])
+
+
+def _plan(assignment: Assignment, files: dict[str, bytes]) -> dict[str, Any]:
     """Find each question's answers: what its solution defines and its tests look at."""
     given = read_notebook(assignment.notebook("student")).code
+    coded = {q.name: q.heading for q in assignment.questions if not q.written}
     solution: list[str] = []
     questions: list[dict[str, Any]] = []
     for kind, source in read_notebook(assignment.notebook("solution")).cells:
         if kind != "code":
             questions += [
-                {"name": question.name, "tests": tests[question.name], "answers": [], "cells": 0}
-                for question in assignment.questions
-                if not question.written and question.heading in source.splitlines()
+                {
+                    "name": name,
+                    "tests": files[f"tests/{name}.py"].decode(),
+                    "answers": [],
+                    "cells": 0,
+                }
+                for name, heading in coded.items()
+                if heading in source.splitlines()
             ]
             continue
         solution.append(source)

@@ -3,9 +3,11 @@
 import hashlib
 import json
 import shutil
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, mkdtemp
 
 import nbformat
 import otter
@@ -17,7 +19,8 @@ from classroom.assignment import Assignment
 from classroom.feedback import render
 from classroom.handouts import write_zip
 from classroom.masters import MASTERS, ROOT, read_master
-from classroom.submissions import read_notebook
+from classroom.submissions import Malformed, read_notebook
+from peerkit.writing import replacing
 
 # The solution of a personal assignment comes with a school that belongs to no student.
 PRACTICE = ("the practice secret, which is public", "practice")
@@ -50,7 +53,7 @@ def build(
     """Write ``out/<name>/``. An earlier build is replaced only once the new one passes `check`."""
     folder, source = out / path.stem, path.resolve().parent
     masters = "public" if source == MASTERS else str(source)
-    if folder.exists() and not (folder / "grader").is_dir():
+    if folder.exists() and any(folder.iterdir()) and not (folder / "grader").is_dir():
         raise ValueError(f"{folder} exists and is not a built assignment. Choose another folder.")
     if (folder / "grader" / "assignment.json").exists() and not overwrite:
         _keep_private(Assignment.load(folder), masters)
@@ -68,12 +71,38 @@ def build(
         for name in ("otter_config.json", "requirements.txt", wheel.name):
             (solution / name).unlink()
         assignment = Assignment.save(result, master, masters)
-        write_zip(assignment.autograder, "", autograder.contents(assignment))
+        files = autograder.contents(assignment) | autograder.for_gradescope(assignment)
+        write_zip(assignment.autograder, "", files)
         _finish_student_folder(assignment, wheel.name, book)
         check(assignment)
-        shutil.rmtree(folder, ignore_errors=True)
-        shutil.copytree(result, folder)
+        _put_in_place(result, folder)
     return Assignment.load(folder)
+
+
+def _put_in_place(result: Path, folder: Path) -> None:
+    """Swap a whole build for the earlier one, and keep any work that was done in its folder."""
+    for path in folder.glob("student/**/*.ipynb"):
+        with suppress(Malformed):
+            if read_notebook(path).cells == read_notebook(result / "student").cells:
+                continue
+        copy = folder / "kept" / f"{path.stem}-{zlib.crc32(path.read_bytes()):08x}.ipynb"
+        copy.parent.mkdir(exist_ok=True)
+        with replacing(copy) as draft:
+            shutil.copy(path, draft)
+    folder.mkdir(parents=True, exist_ok=True)
+    aside = Path(mkdtemp(prefix=".draft-", dir=folder.parent))
+    new, old = aside / "new", aside / "old"
+    try:
+        shutil.copytree(result, new)
+        folder.rename(old)
+        new.rename(folder)
+    finally:
+        if not folder.exists():
+            old.rename(folder)
+        for path in old.glob("*"):
+            if not (folder / path.name).exists():
+                path.rename(folder / path.name)
+        shutil.rmtree(aside)
 
 
 def _finish_student_folder(assignment: Assignment, wheel: str, book: str) -> None:
@@ -81,7 +110,8 @@ def _finish_student_folder(assignment: Assignment, wheel: str, book: str) -> Non
     archive = "YOUR-ID.zip" if personal else f"{name}.zip"
     readme = render("README.md", name=name, personal=personal, book=book, zip=archive)
     (folder / "student" / "README.md").write_text(readme, "utf-8")
-    requirements = f"./{wheel}\notter-grader=={otter.__version__}\n"
+    # Without the last line, pip on an Intel Mac picks versions that it would have to compile.
+    requirements = f"./{wheel}\notter-grader=={otter.__version__}\n--only-binary :all:\n"
     (folder / "student" / "requirements.txt").write_text(requirements)
     if personal:
         for file, text in assignment.school(*PRACTICE).files.items():
@@ -106,7 +136,8 @@ def _keep_private(built: Assignment, masters: str) -> None:
 
 
 def _digest(built: Assignment) -> str:
-    tests = [question["tests"] for question in autograder.plan(built)["questions"]]
+    questions = autograder.plan(autograder.contents(built))["questions"]
+    tests = [question["tests"] for question in questions]
     cells = read_notebook(built.notebook("solution")).cells
     text = json.dumps([cells, tests, built.patterns])
     return hashlib.sha256(text.encode()).hexdigest()[:12]

@@ -3,15 +3,18 @@
 import base64
 import re
 from collections.abc import Mapping
-from html import escape
+from contextlib import ExitStack
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import escape
 
+from classroom import prose
 from classroom.assignment import Assignment
 from classroom.grading import UNPRINTABLE, Grade
 from classroom.sheet import Row, points
 from classroom.submissions import title
+from peerkit.writing import replacing
 
 TEMPLATES = Path(__file__).with_name("templates")
 MAX_FIGURES = 20
@@ -30,25 +33,34 @@ def render(template: str, **values: object) -> str:
     return pages.get_template(template).render(**values)
 
 
-def write_pages(assignment: Assignment, grades: list[Grade], folder: Path) -> list[str]:
-    """Write a page for each notebook that was read, and return the files' names."""
+def page_names(grades: list[Grade]) -> list[str]:
+    """Name a page for each notebook that was read, and give "" for the others."""
     names: list[str] = []
     for grade in grades:
         stem = re.sub(r"[^\w.@+'-]", "_", grade.student).lstrip(".@+'-")[:100]
         choices = (f"{stem}{f' ({n})' if n > 1 else ''}.html" for n in range(1, len(grades) + 2))
         names.append(next(name for name in choices if name not in names) if grade.points else "")
-        if grade.points:
-            folder.mkdir(exist_ok=True)
-            page = render(
-                "feedback.html",
-                assignment=assignment,
-                grade=grade,
-                questions=[q for q in assignment.questions if q.name in grade.points],
-                title=lambda question: title(question.heading).removeprefix("### "),
-                points=points,
-                figures=list(filter(None, map(_address, grade.figures)))[:MAX_FIGURES],
-            )
-            (folder / names[-1]).write_text(UNPRINTABLE.sub("\ufffd", page), "utf-8")
+    return names
+
+
+def write_pages(assignment: Assignment, grades: list[Grade], folder: Path) -> list[str]:
+    """Write the pages, replacing none until all are drafted, and return their `page_names`."""
+    with ExitStack() as drafts:
+        for grade, name in zip(grades, names := page_names(grades), strict=True):
+            if name:
+                page = render(
+                    "feedback.html",
+                    assignment=assignment,
+                    grade=grade,
+                    questions=[q for q in assignment.questions if q.name in grade.points],
+                    title=lambda question: title(question.heading).removeprefix("### "),
+                    points=points,
+                    prose=prose,
+                    figures=list(filter(None, map(_address, grade.figures)))[:MAX_FIGURES],
+                )
+                folder.mkdir(exist_ok=True)
+                draft = drafts.enter_context(replacing(folder / name))
+                draft.write_text(UNPRINTABLE.sub("\ufffd", page), "utf-8")
     return names
 
 
@@ -63,14 +75,15 @@ def update_page(assignment: Assignment, row: Row, code_only: bool, folder: Path)
         "code": points(row.code) or "?",
         "total": "" if total is None else f"Total: {total:g} out of 100",
         "adjustment": f"Adjustment: {row.adjustment:+g}" if row.adjustment else "",
-        "comment": row.comment,
+        "comment": prose.line(row.comment),
     }
     page = re.sub(
-        r'(<span id="([\w-]+)">)[^<]*',
-        lambda slot: slot[1] + escape(slots[slot[2]]) if slot[2] in slots else slot[0],
+        r'(?s)(<span id="([\w-]+)">).*?(?=</span>)',
+        lambda slot: slot[1] + str(escape(slots[slot[2]])) if slot[2] in slots else slot[0],
         path.read_text("utf-8"),
     )
-    path.write_text(page, "utf-8")
+    with replacing(path) as draft:
+        draft.write_text(page, "utf-8")
 
 
 def _address(picture: str) -> str:

@@ -1,7 +1,7 @@
 """Write totals in the form that the roster's course system imports."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +11,7 @@ from classroom.roster import ID_HEADINGS, Roster, Student, squeeze
 from classroom.sheet import Row, points
 from peerkit.export import write_csv
 
+UNREAD = ("extra file", "malformed")
 Totals = dict[Student, float]
 
 
@@ -19,17 +20,20 @@ def collect(
 ) -> tuple[Totals, dict[str, list[str]]]:
     """Return each student's total out of 100, and who has none, by reason."""
     left_out: dict[str, list[str]] = defaultdict(list)
-    own: dict[Student, list[Row]] = defaultdict(list)
+    own: dict[Student | None, list[Row]] = defaultdict(list)
     for row in rows:
-        if student := _find(roster, row):
-            own[student].append(row)
-        elif row.code is not None:
+        own[student := _find(roster, row)].append(row)
+        if student is None and row.code is not None:
             left_out["not on the roster"].append(row.student or "a row with no id")
+    strays = unaccounted(rows, roster)
     totals: Totals = {}
     for student in roster.students:
         marked = [row for row in own[student] if row.code is not None]
         found = {row.percent(assignment, code_only) for row in marked}
-        if len(found) > 1:
+        # A notebook that got no marks may be the real one. So may any file, if the rest earned 0.
+        harmless = {"missing", *(UNREAD if any(row.code for row in marked) else ())}
+        unmarked = {row.status for row in own[student] if row.code is None} - harmless
+        if len(found) > 1 or (found and unmarked):
             left_out["several submissions, so delete all but one row"].append(student.id)
         elif found == {None}:
             left_out["written marks still blank"].append(student.id)
@@ -37,11 +41,29 @@ def collect(
             totals[student] = found.pop() or 0
         elif {row.status for row in own[student]} != {"missing"}:
             left_out["no mark for code"].append(student.id)
+        elif strays:
+            left_out["nothing matched, but a file is unaccounted for"].append(student.id)
         elif zero_missing:
             totals[student] = 0
         else:
             left_out["nothing handed in"].append(student.id)
     return totals, left_out
+
+
+def unaccounted(rows: list[Row], roster: Roster) -> dict[str, str]:
+    """Return each file that may belong to a student who seems to have none, and what settles it."""
+    handed = [(row, _find(roster, row)) for row in rows if row.status != "missing"]
+    marked = {(who, row.file.partition("/")[0]) for row, who in handed if row.code is not None}
+    counts = Counter(student for student, _ in marked)
+    files = {}
+    for row, student in handed:
+        if student is None:
+            files[row.file] = "name it after its student and grade again, or delete its row"
+        elif row.status == "check id":
+            files[row.file] = f"if it belongs to {student.id}, change its status to 'graded'"
+        elif row.code is not None and counts[student] > 1:
+            files[row.file] = f"if all belong to {student.id}, delete all but one row"
+    return files
 
 
 def _find(roster: Roster, row: Row) -> Student | None:

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,12 +12,14 @@ from typing import Any
 
 from classroom import autograder, checks, marking, supervisor
 from classroom.assignment import Assignment
-from classroom.marking import SECONDS, TookTooLong
+from classroom.kernel import SECONDS, TookTooLong
 from classroom.matching import Match, is_late, match
 from classroom.roster import ID, Roster, Student
-from classroom.submissions import Malformed, Notebook, opened, read_notebook, title
+from classroom.submissions import Malformed, Notebook, members, opened, read_notebook, title
 
+NOBODY = (None, None)
 MAX_TEXT = 32_000  # a cell in Excel holds 32,767 characters
+SENTENCE_END = re.compile(r"(?<=[.?!])\s+")
 UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 
 
@@ -33,8 +35,10 @@ class Grade:
     advice: dict[str, str] = field(default_factory=dict)
     written: dict[str, str | None] = field(default_factory=dict)  # None if the question is gone
     points: dict[str, float] = field(default_factory=dict)  # of the questions that were asked
+    public: dict[str, str] = field(default_factory=dict)  # advice from the instant checks alone
     errors: list[str] = field(default_factory=list)
     figures: list[str] = field(default_factory=list)
+    absent: str = ""
     name: str = ""
     late: bool = False
 
@@ -61,28 +65,29 @@ def grade_folder(
 ) -> Iterator[Grade]:
     """Grade a folder or a zip file in order of name, then list who handed in nothing."""
     with opened(folder) as paths:
-        notebooks: dict[Path, Notebook] = {}
-        for path in paths:
+        files = [(path, member) for path in paths for member in members(path)]
+        issued: dict[tuple[Path, str], tuple[str | None, str | None]] = {}
+        matches = {}
+        for file in files:
             with suppress(Malformed, OSError):
-                notebooks[path] = read_notebook(path)
-        issued = {path: notebooks.get(path, Notebook([], {})).issued for path in paths}
-        matches = {path: match(path, issued[path][0], roster, assignment.name) for path in paths}
-        counts = Counter(matches[path].student for path in notebooks)
-        for path, found in matches.items():
+                issued[file] = read_notebook(*file).issued
+            inside = issued.get(file, NOBODY)[0]
+            matches[file] = match(file[0], inside, roster, assignment.name, file[1])
+        counts = Counter(matches[file].student for file in issued)
+        for file, found in matches.items():
             student = found.student
             if student is None:
-                result = Grade("", path.name, "unmatched", [found.doubt])
-            elif roster and counts[student] and path not in notebooks:
-                result = Grade(
-                    student.id, path.name, "extra file", ["Their notebook is elsewhere."]
-                )
+                result = Grade("", "", "unmatched", [found.doubt])
+            elif roster and counts[student] and file not in issued:
+                result = Grade(student.id, "", "extra file", ["Their notebook is elsewhere."])
             else:
                 result = _grade_match(
-                    assignment, path, found, issued[path], roster, secret, seconds
+                    assignment, file, found, issued.get(file, NOBODY), roster, secret, seconds
                 )
                 if counts[student] > 1:
                     result.reasons.append(f"One of {counts[student]} submissions with this id.")
-            result.name, result.late = student.name if student else "", is_late(path)
+            result.file = str(Path(file[0].name, file[1]))
+            result.name, result.late = student.name if student else "", is_late(file[0])
             yield result
     seen = {found.student for found in matches.values()}
     for student in roster.students if roster else []:
@@ -92,7 +97,7 @@ def grade_folder(
 
 def _grade_match(
     assignment: Assignment,
-    path: Path,
+    file: tuple[Path, str],
     found: Match,
     issued: tuple[str | None, str | None],
     roster: Roster | None,
@@ -113,8 +118,8 @@ def _grade_match(
     elif holder not in (None, student) and not fingerprint:
         doubt = f"The id inside is {owner!r:.60}."
     if assignment.personal and not ID.fullmatch(key):
-        return Grade("", path.name, "unmatched", [f"No school was handed out to {key!r:.60}."])
-    result = grade(assignment, path, key, secret, seconds)
+        return Grade("", "", "unmatched", [f"No school was handed out to {key!r:.60}."])
+    result = grade(assignment, file[0], key, secret, seconds, member=file[1])
     result.student = student.id
     if assignment.personal and result.marks and not fingerprint:
         result.reasons.append(
@@ -124,25 +129,35 @@ def _grade_match(
 
 
 def grade(
-    assignment: Assignment, path: Path, student: str, secret: str = "", seconds: float = SECONDS
+    assignment: Assignment,
+    path: Path,
+    student: str,
+    secret: str = "",
+    seconds: float = SECONDS,
+    *,
+    member: str = "",
+    uploads: Mapping[str, str | bytes] | None = None,
 ) -> Grade:
-    """Run one notebook afresh on the student's own data, and test its variables."""
-    result = Grade(student, path.name)
+    """Run one notebook afresh on the student's own data, and test its variables.
+
+    Where there is no secret to draw those data from, give the student's `uploads` instead.
+    """
+    result = Grade(student, member or path.name)
     try:
-        notebook = read_notebook(path)
+        notebook = read_notebook(path, member)
     except (Malformed, OSError) as error:
         return result.flag("malformed", str(error))
     if notebook.assignment not in (None, assignment.name):
         return result.flag("malformed", f"The notebook is for {notebook.assignment!r:.60}.")
-    archive, plan = autograder.contents(assignment), autograder.plan(assignment)
+    archive = autograder.contents(assignment)
     if _is_earlier(assignment, notebook):
         assignment = assignment.earlier()
     result.points = {question.name: question.points for question in assignment.questions}
     result.figures = list(notebook.pictures)
     _copy_written(result, notebook, assignment)
 
-    files, truth = {}, None
-    if assignment.personal:
+    files, truth = uploads or {}, None
+    if assignment.personal and uploads is None:
         owner, fingerprint = notebook.issued
         school = assignment.school(
             secret, printable(student), fingerprint if owner == student else None
@@ -166,14 +181,21 @@ def grade(
     result.reasons += report.errors[:3]
     if len(report.errors) > 3:
         result.reasons.append(f"{len(report.errors) - 3} more cells failed.")
-    for question in plan["questions"]:
+    if report.absent:
+        result.absent = f"The grader does not have {', '.join(report.absent)}, and went on without."
+        result.reasons.append(result.absent)
+    for question in autograder.plan(archive)["questions"]:
         name = question["name"]
         if name in result.points:
-            message = _first_failure(name, question["tests"], report, truth)
+            outcomes = list(
+                zip(marking.cases(question["tests"]), report.messages[name], strict=True)
+            )
+            message = _first_failure(outcomes, report.answers, truth)
             result.marks[name] = 0 if message else result.points[name]
+            result.public[name] = next((m for case, m in outcomes if m and not case.hidden), "")
             note = report.notes.get(name, "") if message or not any(report.messages[name]) else ""
             if message or note:
-                result.advice[name] = f"{message} {note}".strip()
+                result.advice[name] = _joined(message, note)
     slow = [line for line in result.feedback if TookTooLong.__name__ in line]
     result.reasons += slow
     if (report.errors or slow) and result.status == "graded":
@@ -201,16 +223,25 @@ def _copy_written(result: Grade, notebook: Notebook, assignment: Assignment) -> 
                 result.reasons.append(f"Cannot find the question '{question.name}'.")
 
 
-def _first_failure(question: str, source: str, report: supervisor.Report, truth: Any) -> str:
+def _first_failure(outcomes: list[tuple[Any, str]], answers: dict[str, Any], truth: Any) -> str:
     """Go through a question's cases. A sealed one that failed is tried here against the truth."""
     sys.modules.setdefault("checks", checks)  # the name by which tests import it
-    for case, message in zip(marking.cases(source), report.messages[question], strict=True):
-        if message and marking.is_sealed(case):
-            variables = report.answers | {"truth": truth}
-            message = marking.failure(partial(case.body.call_func, variables))
+    for case, message in outcomes:
+        if message and truth and marking.is_sealed(case):
+            message = marking.failure(partial(case.body.call_func, answers | {"truth": truth}))
         if message:
             return message
     return ""
+
+
+def _joined(message: str, note: str) -> str:
+    """Add what the second try found, less the sentences that the first has said."""
+    if not message:
+        return note
+    opening, _, again = note.partition(": ")
+    said = SENTENCE_END.split(message)
+    new = " ".join(sentence for sentence in SENTENCE_END.split(again) if sentence not in said)
+    return f"{message} {opening}: {new}" if new else message
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,6 @@
 """The instructor's secret, and a zip file of personal data for each student."""
 
 import json
-import os
 import re
 import secrets
 import sys
@@ -12,6 +11,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from classroom.assignment import Assignment
 from classroom.masters import ID_LINE, ID_PROMPT, ROOT
+from peerkit.writing import replacing
 
 STAMP = "peerkit_handout"
 
@@ -23,8 +23,9 @@ def new_secret(path: Path) -> None:
     if path.exists():
         raise ValueError(f"{path} exists. Handouts made with it can be graded only with it.")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(secrets.token_hex(32) + "\n")
+    with replacing(path) as draft:
+        draft.touch(0o600)
+        draft.write_text(secrets.token_hex(32) + "\n")
 
 
 def read_secret(source: str) -> str:
@@ -58,6 +59,6 @@ def write_handout(assignment: Assignment, secret: str, student: str, out: Path) 
 def write_zip(path: Path, folder: str, files: Mapping[str, str | bytes]) -> None:
     """Write files into one folder of a new archive, or at its top if `folder` is empty."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with ZipFile(path, "w", ZIP_DEFLATED) as archive:
+    with replacing(path) as draft, ZipFile(draft, "w", ZIP_DEFLATED) as archive:
         for name, content in files.items():
             archive.writestr(f"{folder}/{name}".lstrip("/"), content)

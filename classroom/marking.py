@@ -1,23 +1,20 @@
 """Run the tests inside otter's kernel, so that one slip is charged once.
 
 A question that fails after an earlier one has failed gets a second try: the notebook is run again
-with the model answers to the failed questions in place of the student's. This file goes into
-``autograder.zip``, beside ``marking.json``, so it imports nothing from ``classroom``.
+with the model answers to the failed questions in place of the student's. This file and ``kernel``
+go beside the notebook, with ``marking.json``, and import nothing else from ``classroom``.
 """
 
 import ast
-import atexit
 import inspect
 import json
 import os
 import re
-import signal
-import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import chdir, suppress
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,14 +22,12 @@ from IPython.core.inputtransformer2 import TransformerManager
 from IPython.display import display
 from otter.test_files import ExceptionTestFile, TestCase
 
-SECONDS = 120.0
+from classroom import kernel
+from classroom.kernel import SECONDS, TookTooLong, within
+
 NOTES = "application/x-peerkit-marking+json"
 CHECKS_ONLY = re.compile(r'(\s*grader\.check\("\w+"\))+\s*')
 Variables = dict[str, Any]
-
-
-class TookTooLong(BaseException):
-    """Not an Exception, or `monte_carlo` would count it as one failed draw and go on."""
 
 
 @dataclass
@@ -95,8 +90,8 @@ class Marking:
     def run(self, cells: list[str], variables: Variables, held: Variables) -> Variables:
         """Run cells one statement at a time, going on past errors, and keep `held` in place."""
         variables |= {"__name__": "__main__", **held}
-        for cell in cells:
-            for statement in statements(cell):
+        with chdir(os.getcwd()):  # the notebook may move to another folder
+            for statement in chain.from_iterable(map(statements, cells)):
                 if statement not in self._slow:
                     step = partial(exec, statement, variables)
                     if TookTooLong.__name__ in failure(partial(within, self.seconds, step)):
@@ -111,6 +106,7 @@ def statements(cell: str) -> list[str]:
     with suppress(SyntaxError, ValueError):
         if not CHECKS_ONLY.fullmatch(cell):
             tree = ast.parse(TransformerManager().transform_cell(body))
+            tree = kernel.OptionalImports().visit(tree)
             return [ast.unparse(statement) for statement in tree.body]
     return []
 
@@ -118,14 +114,14 @@ def statements(cell: str) -> list[str]:
 def require(variables: Variables, question: str, index: int) -> None:
     """Fail if this case of a question failed. The first call marks the whole notebook."""
     if "_marking" not in variables:
-        folder = Path(__file__).parent
+        folder = kernel.FOLDER
         plan = json.loads((folder / "marking.json").read_text("utf-8"))
         notebook = json.loads(min(folder.glob("*.ipynb"), key=os.path.getmtime).read_bytes())
         cells = ["".join(c["source"]) for c in notebook["cells"] if c["cell_type"] == "code"]
-        seconds = float(os.environ.get("PEERKIT_SECONDS", SECONDS))
         answers = sealed_answers(plan, variables)
-        variables["_marking"] = Marking(plan, cells, seconds).mark(variables)
-        display({NOTES: {"notes": variables["_marking"].notes, "answers": answers}}, raw=True)
+        marked = variables["_marking"] = Marking(plan, cells, kernel.seconds()).mark(variables)
+        found = {"notes": marked.notes, "answers": answers, "absent": sorted(kernel.ABSENT)}
+        display({NOTES: found}, raw=True)
     message = variables["_marking"].messages[question][index]
     assert not message, message
 
@@ -135,47 +131,6 @@ def sealed_answers(plan: dict[str, Any], variables: Variables) -> Variables:
     every = [case for question in plan["questions"] for case in cases(question["tests"])]
     names = {name for case in every if is_sealed(case) for name in arguments(case)}
     return {name: plain(variables.get(name)) for name in names}
-
-
-def limit_cells(shell: Any, place: str) -> Callable[[], None]:
-    """Interrupt slow cells, and record in `place` which one runs. Returns what ends this."""
-    import psutil
-
-    def before(info: Any) -> None:
-        Path(place).write_text(info.raw_cell, "utf-8")
-        _alarm(float(os.environ["PEERKIT_SECONDS"]))
-
-    def after(_: Any) -> None:
-        _alarm(0)
-
-    def finish() -> None:
-        shell.events.unregister("pre_run_cell", before)
-        os.chdir(Path(__file__).parent)
-
-    shell.events.register("pre_run_cell", before)
-    shell.events.register("post_run_cell", after)
-    shell.user_ns.update(exit=sys.exit, quit=sys.exit)  # IPython's own would stop the kernel
-    sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
-    atexit.register(lambda: [child.kill() for child in psutil.Process().children(recursive=True)])
-    return finish
-
-
-def within(seconds: float, step: Callable[[], Any]) -> None:
-    """Take a step, and interrupt it after so many seconds."""
-    _alarm(seconds)
-    try:
-        step()
-    finally:
-        _alarm(0)
-
-
-def _alarm(seconds: float) -> None:
-    def interrupt(*_: Any) -> None:
-        raise TookTooLong(f"interrupted after {seconds:g} seconds")
-
-    if seconds:
-        signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
 
 
 def cases(source: str) -> list[TestCase]:

@@ -49,7 +49,10 @@ Replace each `...` with your code, and each italic prompt with your answer. A `g
 tells you at once whether an answer looks right. A question earns its points when it also passes
 further checks on other inputs, so solve the problem and not the example. Numbers count as right
 within 0.001, so keep at least four decimals. Grading uses your variables as they stand at the end
-of the notebook: do not reuse the name of an answer."""
+of the notebook: do not reuse the name of an answer.
+
+The grader has Python's own library, NumPy, pandas, SciPy, Matplotlib, NetworkX and `peerkit`.
+Importing anything else costs nothing, but an answer must not depend on it."""
 CLOSING = """\
 ## Handing in
 

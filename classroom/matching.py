@@ -30,14 +30,16 @@ def is_late(path: Path) -> bool:
     return bool(named and named["late"])
 
 
-def match(path: Path, inside: str | None, roster: Roster | None, assignment: str) -> Match:
+def match(
+    path: Path, inside: str | None, roster: Roster | None, assignment: str, member: str = ""
+) -> Match:
     """Trust the course system's part of the name first, then an exact id, then the id `inside`."""
     moodle = MOODLE.fullmatch(path.name)
     canvas = None if moodle or path.is_dir() else CANVAS.fullmatch(path.name)
     system = moodle or canvas
     own = path.name if system is None else system["own"] or ""
     if moodle and path.is_dir():
-        own = " ".join(file.name for file in sorted(path.glob("*.ipynb")))
+        own = Path(member).name or " ".join(file.name for file in sorted(path.glob("*.ipynb")))
     exact = SUFFIX.sub("", student_id(own))
     named = COPY.sub("", exact)
     if roster is None:

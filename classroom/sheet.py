@@ -16,6 +16,7 @@ class Row:
     """A row as the instructor left it. A mark that is still blank is None."""
 
     student: str
+    file: str
     status: str
     page: str
     comment: str
@@ -110,10 +111,9 @@ def _row(assignment: Assignment, cells: dict[str, str]) -> Row:
             "Change both or clear 'total', and put a penalty or a bonus in 'adjustment'."
         )
     code = sum(given) if given else code
-    status, page, comment = (cells.get(column, "") for column in ("status", "page", "comment"))
-    return Row(
-        student, status, page, comment, code, marks, written, mark("adjustment", -100, 100) or 0
-    )
+    texts = {column: cells.get(column, "") for column in ("file", "status", "page", "comment")}
+    adjustment = mark("adjustment", -100, 100) or 0
+    return Row(student, **texts, code=code, marks=marks, written=written, adjustment=adjustment)
 
 
 def points(value: float | None) -> str:

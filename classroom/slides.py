@@ -21,6 +21,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from classroom.feedback import render
 from classroom.masters import KERNEL, MASTERS
+from peerkit.writing import replacing
 
 LECTURE = Path(__file__).with_name("lecture.md")
 FIGURE = re.compile(r"^!\[\]\(figure:([\w-]+)\)$", re.MULTILINE)
@@ -104,7 +105,8 @@ def write_slides(source: Path, out: Path) -> None:
     title = text.partition("\n")[0].lstrip("# ")
     page = render("slides.html", title=title, slides=slides, mathjax=mathjax.read_text("utf-8"))
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(page, "utf-8")
+    with replacing(out) as draft:
+        draft.write_text(page, "utf-8")
 
 
 def _formula(tex: str, options: dict[str, bool]) -> str:

@@ -20,6 +20,7 @@ PLACEHOLDER = "_Type your answer here, replacing this text._"
 OTTER_MARKER = re.compile(r"<!-- (BEGIN|END) QUESTION -->")
 WRITTEN_ID = re.compile(re.escape(ID_LINE.strip()) + r"[\s`_*]*([^\s`*,]+)(?:`, school `(\w+)`)?")
 NOTEBOOK = re.compile(r".*\.ipynb(\.json|\.txt)?", re.IGNORECASE)  # browsers add these
+CLUTTER = (".", "__MACOSX", "__pycache__", "site-packages")
 BAD_ZIP = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError)
 
 
@@ -128,44 +129,42 @@ def _unpack(download: Path, folder: Path) -> None:
 
 
 def _visible(folder: Path) -> list[Path]:
-    return [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "__"))]
+    return [path for path in sorted(folder.iterdir()) if not path.name.startswith(CLUTTER)]
 
 
-def _only_notebook(names: list[str], holder: str) -> str:
-    found = [
-        name
-        for name in names
-        if NOTEBOOK.fullmatch(name)
-        and not any(part.startswith((".", "__", "site-packages")) for part in PurePath(name).parts)
-    ]
-    if len(found) != 1:
-        raise Malformed(f"The {holder} holds {len(found)} notebooks, and should hold one.")
-    return found[0]
+def members(path: Path) -> list[str]:
+    """Name the notebooks in a folder or a zip file that holds several. Otherwise, give ``[""]``."""
+    with suppress(OSError, *BAD_ZIP):
+        if len(found := _notebooks(path)) > 1:
+            return list(found)
+    return [""]
 
 
-def _content(path: Path) -> bytes:
-    """Read no more than one byte past the limit, from a notebook or a folder or zip with one."""
+def _notebooks(path: Path) -> dict[str, Path | zipfile.Path]:
+    """Find the notebooks in what was handed in. A folder's zip files count if it has no other."""
+    files: dict[str, Path | zipfile.Path] = {path.name: path}
     if path.is_dir():
-        names = [str(file.relative_to(path)) for file in path.rglob("*") if file.is_file()]
-        zips = [name for name in names if name.lower().endswith(".zip")]
-        if len(zips) == 1 and not any(map(NOTEBOOK.fullmatch, names)):
-            return _content(path / zips[0])
-        return _content(path / _only_notebook(names, "folder"))
-    if path.suffix.lower() == ".zip":
-        try:
-            with zipfile.ZipFile(path) as archive:
-                return archive.open(_only_notebook(archive.namelist(), "zip")).read(MAX_BYTES + 1)
-        except BAD_ZIP as error:
-            raise Malformed(f"The zip cannot be opened: {error}") from None
-    if not NOTEBOOK.fullmatch(path.name) or not path.is_file():
-        raise Malformed("This is not an .ipynb file.")
-    with path.open("rb") as file:
-        return file.read(MAX_BYTES + 1)
+        files = {str(file.relative_to(path)): file for file in path.rglob("*") if file.is_file()}
+    elif path.suffix.lower() == ".zip":
+        archive = zipfile.ZipFile(path)
+        files = {name: zipfile.Path(archive, name) for name in archive.namelist()}
+    names = [n for n in sorted(files) if not any(p.startswith(CLUTTER) for p in PurePath(n).parts)]
+    found = {name: files[name] for name in names if NOTEBOOK.fullmatch(name)}
+    if found or not path.is_dir():
+        return found
+    zips = [name for name in names if name.lower().endswith(".zip")]
+    return {f"{z}/{name}": file for z in zips for name, file in _notebooks(path / z).items()}
 
 
-def read_notebook(path: Path) -> Notebook:
-    """Read a notebook, or the only notebook in a folder or a zip file."""
-    data = _content(path)
+def read_notebook(path: Path, member: str = "") -> Notebook:
+    """Read a notebook, or one of the `members` of a folder or a zip file."""
+    try:
+        if not (found := _notebooks(path)):
+            raise Malformed("This is not an .ipynb file, or a folder or a zip file with one.")
+        with found[member or min(found)].open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except BAD_ZIP as error:
+        raise Malformed(f"The zip cannot be opened: {error}") from None
     if len(data) > MAX_BYTES:
         raise Malformed(f"The file is over {MAX_BYTES // 10**6} MB. Clear its outputs.")
     try:

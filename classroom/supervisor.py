@@ -10,8 +10,9 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
@@ -21,16 +22,19 @@ import psutil
 from nbformat.v4 import new_code_cell, new_notebook
 from otter.api import grade_submission
 
+from classroom.autograder import GUARD
 from classroom.checks import advice
 from classroom.handouts import write_zip
+from classroom.kernel import TESTS_CELL
 from classroom.marking import NOTES
 from classroom.masters import KERNEL
 
 STEPS_IN_ALL = 5  # all the cells, and then all the tests, may take this many times a cell's limit
 STARTING_SECONDS = 120
 MAX_BYTES = 4 * 2**30
-FIRST_CELL = "_finish = __import__('marking').limit_cells(get_ipython(), {place!r})"
-LAST_CELL = "_finish()"
+# Forking a server that has loaded otter saves seconds on each notebook. The server is a fresh
+# interpreter, so it has never held the secret. Forking is not safe on macOS.
+START = "forkserver" if sys.platform == "linux" else "spawn"
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,13 @@ class Job:
 
     cells: list[str]
     autograder: dict[str, bytes]
-    files: dict[str, str]
+    files: Mapping[str, str | bytes]
     seconds: float
 
     def place(self, source: str) -> str:
         """Say which cell this is."""
         if source not in self.cells:
-            return "the tests" if source == LAST_CELL else "its start-up"
+            return "the tests" if source.startswith(TESTS_CELL) else "its start-up"
         opening = source.strip().partition("\n")[0][:40]
         return f"code cell {self.cells.index(source) + 1} ({opening})"
 
@@ -60,15 +64,14 @@ class Report:
     messages: dict[str, list[str]] = field(default_factory=dict)  # "" for each case that passes
     notes: dict[str, str] = field(default_factory=dict)
     answers: dict[str, Any] = field(default_factory=dict)
+    absent: list[str] = field(default_factory=list)  # libraries that could not be imported
     figures: list[str] = field(default_factory=list)  # PNG, in base 64
 
 
 def run(job: Job) -> Report:
     """Run a job in a temporary folder, and end whatever it started."""
-    # Forking a server that has loaded otter saves seconds on each notebook. The server is a fresh
-    # interpreter, so it has never held the secret. Forking is not safe on macOS.
-    context: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
-    context.set_forkserver_preload([__name__, "nbconvert.preprocessors"])
+    context: Any = multiprocessing.get_context(START)
+    multiprocessing.set_forkserver_preload([__name__, "nbconvert.preprocessors"])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
         folder = Path(temporary)
         (folder / "place").touch()
@@ -124,15 +127,15 @@ def _work(job: Job, folder: Path) -> None:
         os.dup2(nowhere, stream)
     tempfile.tempdir = str(folder)
     os.environ.pop("MPLBACKEND", None)
-    os.environ.update(TMPDIR=str(folder), IPYTHONDIR=str(folder), PEERKIT_SECONDS=str(job.seconds))
+    os.environ.update(TMPDIR=str(folder), IPYTHONDIR=str(folder))
+    os.environ.update(PEERKIT_SECONDS=str(job.seconds), PEERKIT_PLACE=str(folder / "place"))
     # A leftover `pip install` should not change the environment that grades everyone else.
     os.environ.update(PIP_NO_INDEX="1", LOKY_MAX_CPU_COUNT="1", OPENBLAS_NUM_THREADS="1")
 
     cells = [new_code_cell(source, metadata={"student": True}) for source in job.cells]
-    first = new_code_cell(FIRST_CELL.format(place=str(folder / "place")))
-    cells = [first, *cells, new_code_cell(LAST_CELL)]
+    cells = [new_code_cell(GUARD), *cells]
     notebook = nbformat.writes(new_notebook(cells=cells, metadata={"kernelspec": KERNEL}))
-    write_zip(folder / "submission.zip", "", job.files | {"submission.ipynb": notebook})
+    write_zip(folder / "submission.zip", "", {**job.files, "submission.ipynb": notebook})
     write_zip(folder / "autograder.zip", "", job.autograder)
     results = grade_submission(str(folder / "submission.zip"), str(folder / "autograder.zip"))
     (folder / "written").write_text(json.dumps(asdict(_report(job, results))))
@@ -150,8 +153,7 @@ def _report(job: Job, results: Any) -> Report:
         for output in cell.outputs:
             data = output.get("data", {})
             if not cell.metadata.get("student"):
-                if NOTES in data:
-                    report.notes, report.answers = data[NOTES]["notes"], data[NOTES]["answers"]
+                report = replace(report, **data.get(NOTES, {}))
             elif output.output_type == "error":
                 error = f"{output.ename}: {output.evalue}"[:500]
                 report.errors.append(f"In {job.place(cell.source)}: {error}")

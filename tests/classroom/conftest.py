@@ -1,10 +1,12 @@
 """The real assignments, and a tiny one for testing the tools, each built when first wanted."""
 
 import json
+import shutil
 import sys
 import warnings
 from dataclasses import replace
 from functools import cache, partial
+from itertools import count
 from unittest.mock import patch
 
 import matplotlib.pyplot as plt
@@ -12,7 +14,7 @@ import pandas as pd
 import pytest
 
 import peerkit as pk
-from classroom import checks, marking, supervisor
+from classroom import checks, gradescope, kernel, marking, supervisor
 from classroom.assignment import choose
 from classroom.autograder import PLAN
 from classroom.build import PRACTICE, build, build_wheel
@@ -125,18 +127,20 @@ def no_kernel(monkeypatch, tmp_path, schools):
         plan["solution"][:2] = [undrawn(cell) for cell in plan["solution"][1:2]] + [""]
         cells[1:2] = map(undrawn, job.cells[1:2])
         for name, text in job.files.items():
-            (tmp_path / name).write_text(text)
+            (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
         with monkeypatch.context() as inside, warnings.catch_warnings(), plt.rc_context():
             warnings.simplefilter("ignore")
             inside.chdir(tmp_path)
+            inside.setattr(kernel, "ABSENT", set())
             for cell in cells:
                 source = "\n".join(marking.statements(cell))
                 if error := marking.failure(partial(exec, source, variables)):
                     report.errors.append(error)
             report.answers = marking.sealed_answers(plan, variables)
             marked = marking.Marking(plan, cells).mark(variables)
+            absent = sorted(kernel.ABSENT)
         plt.close("all")
-        return replace(report, messages=marked.messages, notes=marked.notes)
+        return replace(report, messages=marked.messages, notes=marked.notes, absent=absent)
 
     def undrawn(setup):
         lines = setup.splitlines()
@@ -172,6 +176,36 @@ def tiny(tmp_path_factory, wheel):
     folder = tmp_path_factory.mktemp("tiny")
     (folder / "9-tiny.md").write_text(TINY)
     return build(folder / "9-tiny.md", folder / "built", wheel=wheel)
+
+
+@pytest.fixture
+def upload(tmp_path):
+    """Lay out an assignment and a submission as Gradescope does, and return the top folder."""
+    numbers = count()
+
+    def lay_out(assignment, path):
+        root = tmp_path / f"autograder-{next(numbers)}"
+        shutil.unpack_archive(assignment.autograder, root / "source")
+        (root / "results").mkdir()
+        (root / "submission").mkdir()
+        if path.is_dir():
+            shutil.copytree(path, root / "submission", dirs_exist_ok=True)
+        else:
+            shutil.copy(path, root / "submission")
+        return root
+
+    return lay_out
+
+
+@pytest.fixture
+def on_gradescope(upload, no_kernel):
+    """Grade a submission as Gradescope would, in this process, and return its results."""
+
+    def run(assignment, path):
+        gradescope.main(root := upload(assignment, path))
+        return json.loads((root / "results" / "results.json").read_text())
+
+    return run
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from collections import Counter
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -156,6 +157,10 @@ def test_a_typical_mistake_is_charged_once_and_gets_advice(built, submit, mistak
     assert lost(result) == set(advice), result.feedback
     for question, words in advice.items():
         assert words in result.advice[question]
+        sentences = re.split(
+            r"(?<=[.?!]) |Given the model answer to [^:]*: ", result.advice[question]
+        )
+        assert max(Counter(filter(None, sentences)).values()) == 1
 
 
 def squeezed(text):

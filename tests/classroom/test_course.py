@@ -100,8 +100,13 @@ def test_from_a_canvas_download_to_its_gradebook(tiny, submit, course, tmp_path,
     assert not {"script", "img", "b", "i"} & set(page.tags)
     shown = [ANSWER, "<b>Bo</b>", "<i>Late</i>", "25 out of 100", "1.5 of 2", "That is the square"]
     assert [text for text in shown if text not in page.text] == []
-    assert "Right, given the model answer to `double`" in page.text
+    assert "Right, given the model answer to double" in page.text
 
+    assert course("export", "week.csv", "--code-only", "--zero-missing") == 0
+    printed = capsys.readouterr().out
+    assert "Unaccounted for: Untitled.ipynb" in printed and "3 of 4 students" in printed
+    sheet = (tmp_path / "week.csv").read_text("utf-8").splitlines(keepends=True)
+    (tmp_path / "week.csv").write_text("".join([sheet[0], *sheet[2:]]), "utf-8")
     assert course("export", "week.csv", "--code-only", "--zero-missing", "--column", "New") == 0
     assert [row[-1] for row in rows(tmp_path / "week-gradebook.csv")] == [
         "New",
@@ -169,6 +174,58 @@ def test_two_different_submissions_get_no_grade(tiny, submit, course, tmp_path, 
     assert "one of the files to be read" in capsys.readouterr().err
 
 
+NAMESAKES = "First name,Last name,Username\nAda,Li,ada\nAda,Li,ali\nBo,Wu,bo\n"
+FIRST, SECOND = (f"Ada Li_{number}_assignsubmission_file" for number in (31, 32))
+
+
+@pytest.mark.parametrize(
+    ("name", "inside", "graded"),
+    [
+        (f"{SECOND}/work", "", ["ada"]),
+        (f"{SECOND}/work", "ada", ["ada"]),
+        ("final for bo", "", ["ada", "bo"]),
+    ],
+    ids=["unmatched", "with a namesake's id", "weakly matched"],
+)
+def test_nobody_gets_zero_while_a_file_may_be_theirs(
+    tiny, submit, course, tmp_path, capsys, name, inside, graded
+):
+    (tmp_path / "roster.csv").write_text(NAMESAKES)
+    submit(tiny.notebook("solution"), f"{FIRST}/ada")
+    submit(tiny.notebook("solution"), name, edits={"_Type your id here._": inside})
+    course("grade", "submissions")
+    assert course("export", "submissions.csv", "--code-only", "--zero-missing") == 0
+    assert f"Unaccounted for: {name.partition('/')[0]}" in capsys.readouterr().out
+    written = rows(tmp_path / "submissions-gradebook.csv")[1:]
+    assert [row[-2:] for row in written] == [[student, "100"] for student in graded]
+
+
+def test_a_blank_notebook_gives_no_zero_while_another_cannot_be_read(
+    tiny, submit, course, tmp_path, capsys
+):
+    (tmp_path / "roster.csv").write_text("ada")
+    submit(tiny.notebook("student"), "ada").with_name("ada (1).ipynb").write_text('{"cel')
+    course("grade", "submissions")
+    assert course("export", "submissions.csv", "--code-only") == 1
+    assert "delete all but one row): ada" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("roster", "start"),
+    [(NAMESAKES, "Bo Wu_33_assignsubmission_file/"), (CANVAS, "libbob_5002_7_")],
+    ids=["moodle", "canvas"],
+)
+def test_each_of_two_notebooks_is_graded(tiny, submit, course, tmp_path, roster, start):
+    (tmp_path / "roster.csv").write_text(roster, "utf-8")
+    submit(tiny.notebook("student"), f"{start}draft")
+    submit(tiny.notebook("solution"), f"{start}final")
+    assert course("grade", "submissions") == 0
+    assert [row[:4] for row in rows(tmp_path / "submissions.csv")[1:3]] == [
+        ["bo", f"{start}draft.ipynb", "graded", "0"],
+        ["bo", f"{start}final.ipynb", "graded", "4"],
+    ]
+
+
 @pytest.fixture
 def personal(built, tmp_path):
     (tmp_path / "secret").write_text(SECRET)
@@ -176,7 +233,9 @@ def personal(built, tmp_path):
     return ["--secret", str(tmp_path / "secret"), "--built", str(built(4).folder.parent)]
 
 
-def test_a_handout_in_format_1_is_graded_as_it_was_set(personal, tmp_path, capsys, no_kernel):
+def test_a_handout_in_format_1_is_graded_as_it_was_set(
+    built, personal, tmp_path, capsys, on_gradescope
+):
     """Commit 9a2fcbb made this handout for `ada`, from `SECRET`."""
     handout = Path(__file__).with_name("handout-format-1.json")
     shutil.copy(handout, tmp_path / "in" / "ada (1).ipynb")
@@ -188,6 +247,10 @@ def test_a_handout_in_format_1_is_graded_as_it_was_set(personal, tmp_path, capsy
         "`highest`."
     )
     assert row["written_case"].startswith("The evidence") and "How large" not in row["written_case"]
+
+    for name in ("pupils.csv", "friends.csv"):  # which `no_kernel` has left here
+        shutil.move(tmp_path / name, tmp_path / "in")
+    assert on_gradescope(built(4), tmp_path / "in")["score"] == 70
 
 
 def test_a_renamed_handout_is_graded_on_its_own_school(

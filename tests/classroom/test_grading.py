@@ -3,13 +3,15 @@
 import base64
 import csv
 import json
-import multiprocessing
+import os
 import re
 import shutil
+import subprocess
+import sys
 
 import psutil
 import pytest
-from otter.api import grade_submission
+from otter.run import main as otter_run
 
 from classroom import supervisor
 from classroom.__main__ import main
@@ -46,27 +48,85 @@ def table(tmp_path):
         return list(csv.DictReader(file))
 
 
-def test_bad_submissions_get_a_reason_and_the_rest_are_graded(
-    tiny, submit, command, tmp_path, no_kernel
+def scores(results):
+    return {test["name"]: test["score"] for test in results["tests"] if "score" in test}
+
+
+def test_bad_submissions_get_a_reason_and_the_same_marks_on_gradescope(
+    tiny, submit, command, tmp_path, on_gradescope
 ):
     solution = tiny.notebook("solution")
     folder = submit(solution, "zoe").parent
     submit(solution, "error", edits={"double(0.5)": "1 / 0"})
-    submit(solution, "two/a"), submit(solution, "two/b")
+    submit(solution, "slip", edits={"2 * x": "x + 3"}, metadata={"otter": {}, "kernelspec": 7})
+    submit(tiny.notebook("student"), "two/a"), submit(solution, "two/b")
     submit(solution, "Zoe/work"), submit(solution, "Zoe/.ipynb_checkpoints/work")
+    submit(solution, "__mine").rename(folder / "__mine.ipynb.json")
+    shutil.make_archive(folder / "both", "zip", folder / "two")
+    shutil.make_archive(folder / "packed" / "work", "zip", folder / "Zoe")
+    (folder / "none").mkdir()
     for name, content in (MALFORMED | {".DS_Store": b""}).items():
         (folder / name).write_bytes(content)
 
     assert command() == 0
     rows = {row["file"]: row for row in table(tmp_path)}
+    right = ["zoe.ipynb", "Zoe", "two/b.ipynb", "both.zip/b.ipynb", "packed", "__mine.ipynb.json"]
     assert {file: (row["status"], row["total"]) for file, row in rows.items()} == {
-        **dict.fromkeys([*MALFORMED, "two"], ("malformed", "")),
+        **dict.fromkeys([*MALFORMED, "none"], ("malformed", "")),
         "error.ipynb": ("graded with errors", "3"),
-        **dict.fromkeys(["zoe.ipynb", "Zoe"], ("graded", "4")),
+        "slip.ipynb": ("graded", "1"),
+        **dict.fromkeys(["two/a.ipynb", "both.zip/a.ipynb"], ("graded", "0")),
+        **dict.fromkeys(right, ("graded", "4")),
     }
-    assert all(row["reason"] for row in rows.values())
+    assert all(rows[file]["reason"] for file in MALFORMED)
     assert "ZeroDivisionError" in rows["error.ipynb"]["reason"]
     assert "One of 2 submissions" in rows["Zoe"]["reason"]
+
+    # Of two notebooks, this keeps the row of the second, which is the better.
+    for name, row in {file.partition("/")[0]: row for file, row in rows.items()}.items():
+        results = on_gradescope(tiny, folder / name)
+        assert scores(results) == {q: float(row[q]) for q in ("double", "one") if row[q]}, name
+        assert results["score"] == float(row["total"] or 0)
+        assert ("hand it in again" in results["tests"][0]["output"]) == (not row["total"])
+
+
+def test_gradescope_shows_hidden_advice_and_marks_only_when_published(tiny, submit, on_gradescope):
+    path = submit(tiny.notebook("solution"), edits={"2 * x": "x + 3"})
+    at_once, *later = on_gradescope(tiny, path)["tests"]
+    assert at_once["visibility"] == "visible" and "score" not in at_once
+    assert "double: passes" in at_once["output"] and "Seven" not in at_once["output"]
+    assert [test["visibility"] for test in later] == ["after_published"] * 2
+    assert later[0]["output"] == "Seven is not doubled."
+
+
+@pytest.mark.parametrize(
+    ("opening", "total"),
+    [
+        ("import not_here as nh\nnh.draw(1, kind='bar').set_title('x')", 4),
+        ("import os, not_here.plots, math\nassert os.sep and math.pi", 4),
+        ("from not_here.colab import drive, files\ndrive.mount('/content')", 4),
+        ("from math import not_here, pi\nfrom not_here import *\nassert pi", 4),
+        ("def helper():\n    import not_here\nhelper()", 4),
+        ("%load_ext not_here\n%matplotlib widget\nimport not_here", 4),
+        ("nh = 2\nimport not_here as nh\nassert nh == 2", 4),
+        ("import not_here\n@not_here.faster", 1),
+    ],
+)
+def test_a_library_that_the_grader_lacks_costs_only_answers_that_need_it(
+    tiny, submit, no_kernel, opening, total
+):
+    path = submit(tiny.notebook("solution"), edits={"def double": f"{opening}\ndef double"})
+    result = grade(tiny, path, "ada")
+    assert (result.status, result.total) == ("graded", total)
+    assert "not_here" in result.reasons[0]
+    assert total == 4 or "not_here, which the grader does not have" in result.advice["double"]
+
+
+def test_a_students_own_fallback_for_an_import_is_used(tiny, submit, no_kernel):
+    fallback = "try:\n    from not_here import two\nexcept ImportError:\n    two = 2\ndef double"
+    path = submit(tiny.notebook("solution"), edits={"def double": fallback, "2 * x": "two * x"})
+    result = grade(tiny, path, "ada")
+    assert (result.total, result.reasons) == (4, [])
 
 
 def start_naps(record):
@@ -90,15 +150,14 @@ def still_running(record):
     return [pid for pid in json.loads(record.read_text()) if running(pid)]
 
 
-def test_an_unruly_notebook_is_marked_afresh_in_otters_kernel(tiny, submit, tmp_path):
+def test_an_unruly_notebook_gets_the_same_marks_by_both_routes(tiny, submit, upload, tmp_path):
     """An endless cell or function, or one that fails, costs only its own marks."""
     nap = "__import__('time').sleep(600)"
     cells = ["exit()", "input()", "def (", nap, "%time n = 1\n!echo hi\ndisplay(n)"]
     cells += [f"from IPython.display import Image\nImage({base64.b64decode(PIXEL)})"]
     cells += ["import os\nos.chdir('tests')", start_naps(tmp_path / "pids")]
-    path = submit(
-        tiny.notebook("solution"), edits={"2 * x": f"2 * x if x < 7 else {nap}"}, add=cells
-    )
+    edits = {"2 * x": f"2 * x if x < 7 else {nap}", "one = ": "import not_here\none = "}
+    path = submit(tiny.notebook("solution"), edits=edits, add=cells)
     result = grade(tiny, path, "ada", seconds=4)
     assert (result.status, result.marks) == ("graded with errors", {"double": 0, "one": 1})
     errors = [error.split(": ")[1] for error in result.errors]
@@ -111,6 +170,14 @@ def test_an_unruly_notebook_is_marked_afresh_in_otters_kernel(tiny, submit, tmp_
     assert re.findall(r'src="(.*?)"', (tmp_path / name).read_text()) == [
         f"data:image/png;base64,{PIXEL}"
     ]
+    assert "does not have not_here" in (tmp_path / name).read_text()
+
+    root = upload(tiny, path)
+    command = [sys.executable, root / "source" / "run_otter.py"]
+    subprocess.run(command, cwd=root, env=os.environ | {"PEERKIT_SECONDS": "3"}, check=True)
+    results = json.loads((root / "results" / "results.json").read_text())
+    assert scores(results) == result.marks
+    assert still_running(tmp_path / "pids") == []
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -130,8 +197,7 @@ def test_a_runaway_notebook_is_ended_with_its_processes(
         (folder / "place").write_text(job.cells[-1])
         exec(job.cells[-1], {})
 
-    fork = multiprocessing.get_context("fork")
-    monkeypatch.setattr(multiprocessing, "get_context", lambda _: fork)
+    monkeypatch.setattr(supervisor, "START", "fork")
     monkeypatch.setattr(supervisor, "_work", last_cell_alone)
     monkeypatch.setattr(supervisor, "MAX_BYTES", psutil.Process().memory_info().rss + 2**25)
     path = submit(tiny.notebook("solution"), add=[f"{start_naps(tmp_path / 'pids')}\n{code}"])
@@ -142,19 +208,23 @@ def test_a_runaway_notebook_is_ended_with_its_processes(
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:otter")
-def test_otter_alone_charges_a_slip_once_and_shows_no_hidden_test(tiny, submit):
-    """This is how Gradescope runs the archive. The notebook has lost its metadata."""
-    edits = {"2 * x": "x + 3", "def double(x):": "grader.check('one')\ndef double(x):"}
-    path = submit(tiny.notebook("solution"), edits=edits, metadata={"otter": {}})
+def test_otter_alone_charges_a_slip_once_and_limits_cells(tiny, submit, tmp_path, monkeypatch):
+    """This is `otter run`. The notebook has lost its metadata."""
+    monkeypatch.setenv("PEERKIT_SECONDS", "1")
+    edits = {"2 * x": "x + 3", "def double": "import not_here\ngrader.check('one')\ndef double"}
+    cells = ["while True: pass", "import os\nos.chdir('tests')"]
+    path = submit(tiny.notebook("solution"), edits=edits, add=cells, metadata={"otter": {}})
     notebook = json.loads(path.read_text())
     for number, cell in enumerate(notebook["cells"]):
         cell |= {"id": f"c{number}", "metadata": {}}
         cell |= {"outputs": [], "execution_count": None} if cell["cell_type"] == "code" else {}
     path.write_text(json.dumps(notebook))
-    results = grade_submission(str(path), str(tiny.autograder), quiet=True)
-    assert (results.get_score("double"), results.get_score("one"), results.possible) == (0, 1, 4)
-    assert "Seven is not doubled" in results.summary()
-    assert "Seven" not in results.summary(public_only=True)
+    otter_run(str(path), autograder=str(tiny.autograder), output_dir=str(tmp_path))
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert scores(results) == {"double": 0, "one": 1}
+    shown = {test["visibility"]: test["output"] for test in reversed(results["tests"])}
+    assert set(shown) == {"visible", "after_published"}
+    assert "Seven is not doubled" in shown["after_published"] and "Seven" not in shown["visible"]
 
 
 @pytest.mark.parametrize(
@@ -264,3 +334,70 @@ def test_a_public_build_does_not_replace_a_private_one(
         build(tmp_path / "9-tiny.md", folder.parent, wheel=wheel, overwrite=True).masters
         == "public"
     )
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_rebuild_keeps_work_and_a_failed_one_changes_nothing(tiny, wheel, tmp_path, monkeypatch):
+    folder = shutil.copytree(tiny.folder, tmp_path / "out" / tiny.name)
+    master = tiny.folder.parent.parent / "9-tiny.md"
+    shutil.unpack_archive(folder / "9-tiny.zip", folder)
+    for place in ("9-tiny", "student"):
+        shutil.copy(tiny.notebook("solution"), folder / place)
+    build(master, folder.parent, wheel=wheel)
+    solved = tiny.notebook("solution").read_bytes()
+    places = {path.parent.name for path, data in snapshot(folder).items() if data == solved}
+    assert places - {"solution"} == {"9-tiny", "kept"}
+
+    def full(source, target):
+        (target / "half").mkdir(parents=True)
+        raise OSError("No space left on device")
+
+    before = snapshot(folder.parent)
+    with pytest.raises(OSError, match="No space"):
+        build(
+            master,
+            folder.parent,
+            wheel=wheel,
+            check=lambda _: monkeypatch.setattr(shutil, "copytree", full),
+        )
+    assert snapshot(folder.parent) == before and list(folder.parent.iterdir()) == [folder]
+
+
+@pytest.mark.parametrize("writer", ["pathlib.Path.write_text", "pandas.DataFrame.to_csv"])
+def test_a_failed_grade_leaves_the_earlier_sheet_and_pages(
+    tiny, submit, command, tmp_path, no_kernel, monkeypatch, writer
+):
+    submit(tiny.notebook("solution"), "ada"), submit(tiny.notebook("solution"), "bo")
+    assert command() == 0
+    submit(tiny.notebook("student"), "ada")
+    before = snapshot(tmp_path)
+
+    def fail_on_bo(one, other, *_, **__):
+        path, text = (one, other) if isinstance(other, str) else (other, "9-tiny: bo")
+        path.write_bytes(b"half")
+        if "9-tiny: bo" in text:
+            raise OSError("No space left on device")
+
+    monkeypatch.setattr(writer, fail_on_bo)
+    assert command("--overwrite") == 1
+    assert snapshot(tmp_path) == before
+
+
+def test_the_readmes_cell_can_be_repeated_without_losing_work(tiny, tmp_path, monkeypatch):
+    readme = (tiny.folder / "student" / "README.md").read_text("utf-8")
+    (cell,) = re.findall(r"(?s)```python\n(.*?)%pip install -r requirements.txt\n```", readme)
+    shutil.copy(tiny.folder / "9-tiny.zip", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec(cell, {})
+    (tmp_path / "9-tiny" / "9-tiny.ipynb").write_text("solved")
+    before = snapshot(tmp_path)
+    exec(cell, {})  # in the same kernel
+    (tmp_path / "9-tiny" / "checks.py").unlink()
+    monkeypatch.chdir(tmp_path)
+    exec(cell, {})  # in a new one
+    assert snapshot(tmp_path) == before
+    with open("requirements.txt") as requirements:
+        assert "--only-binary :all:\n" in requirements
