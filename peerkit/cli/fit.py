@@ -3,7 +3,9 @@
 import argparse
 import re
 import warnings
+from collections.abc import Callable
 from functools import reduce
+from inspect import signature
 from operator import add
 from typing import Any
 
@@ -34,30 +36,16 @@ def run(options: argparse.Namespace) -> None:
     saving.check_paths(options.save, filter(None, [options.people, options.links]))
     peers = _peer_model(options)
     net = _network(options)
-    fit = pk.fit(
-        options.formula,
-        net,
-        peers,
-        contextual=options.contextual,
+    fit = _call(
+        pk.fit,
+        options,
+        net=net,
+        peers=peers,
         instruments=_instruments(options, net),
         fixed_effects=None if options.fixed_effects == "none" else options.fixed_effects,
-        method=options.method,
-        cov=options.cov,
-        where=options.where,
-        conformity=options.conformity,
-        seed=options.seed,
-        draws=options.draws,
-        cluster=options.cluster,
         contextual_model=_quantiles(options.contextual_quantiles, options),
-        incomplete=options.incomplete,
     )
-    summary = fit.summary(
-        options.level,
-        digits=options.digits,
-        labels=dict(options.label),
-        keep=options.keep or None,
-        stars=options.stars,
-    )
+    summary = _call(fit.summary, options, labels=dict(options.label), keep=options.keep or None)
     report = [str(summary)]
     if options.diagnostics:
         report.append(fit.diagnostics().to_string(float_format=decimals, index_names=False))
@@ -71,6 +59,12 @@ def run(options: argparse.Namespace) -> None:
         print("\n\n".join(report), flush=True)
     finally:  # neither a closed pipe nor a full disk withholds the other copy of the results
         saving.save(fit, options, summary)
+
+
+def _call(function: Callable[..., Any], options: argparse.Namespace, **others: Any) -> Any:
+    """Call a function with each option that is named as one of its arguments, and with `others`."""
+    names = signature(function).parameters.keys() & vars(options).keys()
+    return function(**{name: vars(options)[name] for name in names} | others)
 
 
 def _peer_model(options: argparse.Namespace) -> PeerModel:
@@ -114,35 +108,19 @@ def _network(options: argparse.Namespace) -> pk.Network:
     for code in options.missing:
         column, _, value = code.rpartition("=")
         missing.setdefault(column or "*", []).append(value)
-    layout = {name: vars(options)[name] for name in ("encoding", "delimiter", "decimal")}
-    return pk.read_network(
-        options.people,
-        options.links,
-        id=options.id,
-        group=options.group,
-        source=options.source,
-        target=options.target,
-        weight=options.weight,
+    return _call(
+        pk.read_network,
+        options,
+        people_path=options.people,
+        links_path=options.links,
         directed=not options.undirected,
-        nominations=options.nominations,
-        classes=options.classes,
-        matrix=options.matrix,
-        matrix_order=options.matrix_order,
         matrix_codes=dict(options.matrix_codes),
-        people_where=options.people_where,
-        links_where=options.links_where,
-        columns=_columns_used(options, layout),
-        text=options.text,
+        columns=_columns_used(options),
         missing=missing,
-        sheet=options.sheet,
-        links_sheet=options.links_sheet,
-        people_header=options.people_header,
-        links_header=options.links_header,
-        **layout,
     )
 
 
-def _columns_used(options: argparse.Namespace, layout: dict[str, Any]) -> list[str]:
+def _columns_used(options: argparse.Namespace) -> list[str]:
     """List the columns that the model needs, so that a fault in any other does no harm."""
     labels = [*([options.cluster] if options.cluster else []), *options.instrument_columns]
     tested = names_in(options.where or "")
@@ -154,7 +132,7 @@ def _columns_used(options: argparse.Namespace, layout: dict[str, Any]) -> list[s
 
     # Which of those words are columns? A column comes before a built-in name such as `degree`.
     with warnings.catch_warnings(action="ignore"):  # they come again when the file is read in full
-        file = File(options.people, id=options.id, **layout)
+        file = _call(File, options, path=options.people)
         expected = [options.id, *options.group, *labels, *quoted, *words]
         header = column_names(file, expected, options.sheet, options.people_header)
         known = [name for name in dict.fromkeys(quoted + words) if matches(header, [name])]

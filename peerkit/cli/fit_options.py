@@ -27,7 +27,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         help="estimate peer effects from your own files",
         usage="%(prog)s PEOPLE [LINKS] FORMULA [options]",
         description="Estimate peer effects from text, Excel, Stata, SPSS, R, SAS transport, "
-        "Parquet, Pajek or GraphML files. Column names match whatever their letter case.",
+        "Parquet, Pajek, GraphML or DL files. Column names match whatever their letter case.",
         epilog='example: peerkit fit people.csv links.csv "gpa ~ age + female" --group school '
         "--quantiles 4 --save table.tex effects.pdf",
         allow_abbrev=False,

@@ -6,7 +6,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from peerkit.files import delimited, formats, graphs
+from peerkit.files import delimited, formats, graphs, pajek, ucinet
 from peerkit.files.excel import Workbook
 from peerkit.files.headers import HEAD, Row, matches
 from peerkit.files.typed import Stored, read_typed
@@ -49,7 +49,7 @@ class File:
             self._data = formats.contents(expanded(path))
             self.kind = formats.format_of(self._data, Path(path))
         self.has_rows = self.kind in ("text", "Excel")
-        self.is_graph = self.kind in ("GraphML", "Pajek")
+        self.is_graph = self.kind in ("GraphML", "Pajek", "UCINET DL")
 
     def rows(self, expected: Collection[str], sheet: str | None) -> Iterator[Row]:
         """Return the rows of a text file, or of the sheet with the expected names."""
@@ -69,12 +69,14 @@ class File:
         A graph has the sheets ``nodes``, which is the default, and ``edges``.
         """
         sheet = sheet or ("nodes" if self.is_graph else None)
-        if len(self._tables) == 1:
-            return next(iter(self._tables.values()))
         merits = {
-            name: matches(part.table.columns, expected) for name, part in self._tables.items()
+            name: matches(part.table.columns, expected) - bool(part.refusal) / 2
+            for name, part in self._tables.items()
         }
-        return self._tables[_chosen(merits, sheet)]
+        chosen = self._tables[_chosen(merits, sheet if len(merits) > 1 else None)]
+        if chosen.refusal:
+            raise ValueError(chosen.refusal)
+        return chosen
 
     def warn_of_merged_cells(self, expected: Collection[str], sheet: str | None, top: int) -> None:
         """Speak up about merged cells from row `top` down."""
@@ -103,14 +105,15 @@ class File:
     def _tables(self) -> dict[str, Stored]:
         if not self.is_graph:
             return read_typed(self._data, self.kind, self._encoding, self.name)
-        if self.kind == "Pajek":
-            graph = graphs.read_pajek(self._text, self._id)
-        else:
+        if self.kind == "GraphML":
             graph = graphs.read_graphml(self._data)
+        else:
+            read = pajek.read_pajek if self.kind == "Pajek" else ucinet.read_dl
+            graph = read(self._text, self._id)
         return {name: Stored(part) for name, part in graphs.graph_tables(graph, self._id).items()}
 
 
-def _chosen(merits: Mapping[str, int], sheet: str | None) -> str:
+def _chosen(merits: Mapping[str, float], sheet: str | None) -> str:
     """Choose the named sheet or table, or else the only one with the most expected names."""
     if sheet is not None:
         named = [sheet] if sheet in merits else [t for t in merits if matches([t], [sheet])]

@@ -20,10 +20,18 @@ _FORMATS = {
     rb"\$FL[23]": "SPSS",
     rb"RD[XA][23]\r?\n|X\n\x00\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": "R",
     _TEXT + rb"(?:<[?!][^>]*>\s*)*<graphml": "GraphML",
-    _TEXT + rb"(?:%.*+\s*+)*+\*(?i:network|vertices)\b": "Pajek",
+    _TEXT + rb"(?i:\*network\b|(?:[^\x00]*?[\r\n][ \t]*)?\*vertices[ \t]+\d)": "Pajek",
+    _TEXT + rb"(?i:dl[\s,]+(?:n[rcm]?\s*[=, ]\s*\d|format\b))": "UCINET DL",
 }
 _AS_TABLE = "Save it as CSV, .xlsx, Stata or Parquet."
-_AS_GRAPH = "Export the links as CSV, Pajek or GraphML."
+_AS_GRAPH = "Export the links as CSV, Pajek, GraphML or DL."
+_NEIGHBOURS = (
+    "a GAL or GWT file of neighbours. Load it with libpysal.io.open(path).read(), and pass its "
+    "to_adjlist() to Network as the links."
+)
+_BY_NAME = dict.fromkeys([".gal", ".gwt", ".kwt"], _NEIGHBOURS) | dict.fromkeys(
+    [".##h", ".##d"], f"a UCINET data set. {_AS_GRAPH}"
+)
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": f"an .xls or password-protected workbook. {_AS_TABLE}",
     rb"HEADER RECORD\*{7}LIBV8": f"a SAS transport file of version 8, not 5. {_AS_TABLE}",
@@ -38,7 +46,7 @@ _UNSUPPORTED = {
     rb"\x80[\x02-\x05]": f"a Python pickle. {_AS_TABLE}",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar *\x00": "an archive. Unpack it first.",
     rb"%PDF": f"a PDF document. {_AS_TABLE}",
-    _TEXT + rb"(?i:dl[\s,]+(?:n[rcm]?\s*[= ]\s*\d|format\b))": f"a UCINET DL file. {_AS_GRAPH}",
+    rb"0 \d+ \S+ [A-Za-z_]\S*\s*\n\S+ +\d+( +[\d.]+)?\s*\n": _NEIGHBOURS,
     _TEXT + rb"\*(?i:node|tie) (?i:data)": f"a NetDraw VNA file. {_AS_GRAPH}",
     _TEXT + rb"(?:(?:Creator|Version).*+\s*+)*+graph\s*\[": f"a GML file. {_AS_GRAPH}",
     _TEXT + rb"(?:<[?!][^>]*>\s*)*<gexf": f"a GEXF file. {_AS_GRAPH}",
@@ -72,11 +80,10 @@ def contents(path: Path) -> bytes:
 
 
 def format_of(data: bytes, path: Path) -> str:
-    """Name the format. Only UCINET's files, which have no signature, are known by their name."""
-    if path.suffix.lower() in (".##h", ".##d"):
-        raise ValueError(f"This is a UCINET data set. {_AS_GRAPH}")
+    """Name the format. Only those that have no signature are known by the file's name."""
     kind = _recognise(data, _FORMATS)
-    if kind is None and (what := _recognise(data, _UNSUPPORTED)):
+    what = _BY_NAME.get(path.suffix.lower()) or _recognise(data, _UNSUPPORTED)
+    if kind is None and what:
         raise ValueError(f"This is {what}")
     return kind or "text"
 

@@ -18,6 +18,11 @@ HEAD = 100
 INVISIBLE = "\x00\u200b\u200e\u200f\u2060\ufeff"
 _COMMENT = re.compile(r"\s*(#|%+)(\s|$)")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
+# Under each name, Qualtrics writes the question. Its own columns have these fixed ones.
+_QUALTRICS = {"status": "response type", "responseid": "response id", "v1": "responseid"} | {
+    f"{event}date": f"{event} date" for event in ("start", "end", "recorded")
+}
+_IMPORT_ID = re.compile(r"""\s*\{\s*["']ImportId["']""")
 
 
 def tidy(name: object) -> str:
@@ -71,7 +76,7 @@ def tabulate(
         raise ValueError("The file is empty.")
     start = _header_row(head, expected)
     header = head[start][1]
-    body = _squared(chain(head[start + 1 :], filled), head[start], file)
+    body = _squared(chain(_below_questions(header, head[start + 1 :]), filled), head[start], file)
 
     # Rows are packed a batch at a time, because Python's strings take ten times the memory.
     batches = [pd.DataFrame(columns=range(len(header)), dtype=str)]
@@ -110,6 +115,16 @@ def _header_row(head: list[Row], expected: Collection[str]) -> int:
         for (_, cells), width in zip(head, widths, strict=True)
     ]
     return merits.index(max(merits))
+
+
+def _below_questions(header: list[str], rows: list[Row]) -> list[Row]:
+    """Leave out the row of questions and the row of import ids under a Qualtrics header."""
+    for at, (_, cells) in enumerate(rows[:2]):
+        if any(map(_IMPORT_ID.match, cells)):
+            return rows[at + 1 :]
+    pairs = zip(header, rows[0][1] if rows else [], strict=False)
+    asked = any(_QUALTRICS.get(tidy(name).lower()) == tidy(cell).lower() for name, cell in pairs)
+    return rows[asked:]
 
 
 def _squared(rows: Iterable[Row], header: Row, file: str) -> Iterator[Row]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from peerkit.arrays import Bools, Ints
 from peerkit.files import labels
@@ -18,9 +19,15 @@ from peerkit.messages import some, warn
 from peerkit.networks import matching, placing
 from peerkit.networks.conditions import chosen, names_in
 from peerkit.networks.ids import encode
-from peerkit.networks.matrices import Codes, warn_of_codes
+from peerkit.networks.matrices import Codes, Matrix, warn_of_codes
+from peerkit.networks.several import one_per_row
 
 _SLOT = re.compile(r"\{([^{}:]+)(?::(0\d+)d?)?\}")
+_DIRECTIONS = ["Type", "Direction", "Directed"]  # for `Network` to read
+_MERGED = {
+    "weight": "To use them, set the weight option to 'weight'; to choose by them, set links_where.",
+    "relation": "To choose among them, set links_where, as in \"relation == 'likes'\".",
+}
 
 
 @dataclass(frozen=True)
@@ -90,16 +97,21 @@ def from_matrices(
     renumbered = np.where(roster.kept, np.cumsum(roster.kept) - 1, rows_left_out)
     placed, named = [], []
     for part in found:
-        kept = part.rows[roster.kept[part.rows]]
-        matrix = read_matrix(part.file, part.sheet, {len(kept), len(part.rows)}, codes)
-        rows = part.rows if len(matrix) == len(part.rows) else kept
-        people = roster.everyone.iloc[rows]
-        with naming(part.file.name):
-            rows = rows[placing.rows_of(matrix, people, roster.id, roster.groups, order)]
+        sizes = {int(roster.kept[part.rows].sum()), len(part.rows)}
+        matrix = read_matrix(part.file, part.sheet, sizes, codes)
+        rows = _rows_of(matrix, part, roster, order)
         placed.append((matrix, renumbered[rows]))
         named.append(replace(matrix, name=f"{matrix.name} in {part.file.name}"))
     warn_of_codes(named, codes)
     return placing.joined(placed)
+
+
+def _rows_of(matrix: Matrix, part: Part, roster: Roster, order: str | None) -> Ints:
+    """Find the row of the people file for each row of a matrix."""
+    rows = part.rows if len(matrix) == len(part.rows) else part.rows[roster.kept[part.rows]]
+    people = roster.everyone.iloc[rows]
+    with naming(part.file.name):
+        return rows[placing.rows_of(matrix, people, roster.id, roster.groups, order)]
 
 
 @dataclass(frozen=True)
@@ -113,6 +125,7 @@ class ListReader:
     people_where: str | None
     text: list[str]
     header: list[str]
+    order: str | None
 
     def read(self, found: Iterator[Part], roster: Roster) -> pd.DataFrame:
         """Read each part as a list, and keep the rows that meet the condition."""
@@ -137,8 +150,9 @@ class ListReader:
         tested = [name for name in names_in(self.where or "") if name not in part.labels]
         needed = [*([] if self.weight is None else [self.weight]), *tested]
         groups = [name for name in roster.groups if name not in part.labels]
-        watched = [*names_in(self.people_where or ""), *(["weight"] if file.is_graph else [])]
-        watched = [name for name in watched if not matches([*needed, *groups, roster.id], [name])]
+        watched = [*names_in(self.people_where or ""), *(_MERGED if file.is_graph else _DIRECTIONS)]
+        taken = [*needed, *groups, roster.id, self.source, self.target]
+        watched = [name for name in watched if not matches(taken, [name])]
         links = read_table(
             file,
             ids=[self.source, self.target, *groups],
@@ -150,20 +164,37 @@ class ListReader:
         )
         if links.empty:
             warn(f"{file.name}: There are no rows under the header, so nobody has a friend.")
-        if file.is_graph and "weight" in watched and "weight" in links:
-            if links["weight"].nunique() > 1:
+        for name in (name for name in _MERGED if file.is_graph and name in watched):
+            if name in links and len(kinds := links.pop(name).fillna("none").unique()) > 1:
                 warn(
-                    f"{file.name}: The links have weights, {some(links['weight'].unique())}, but "
-                    "all were counted alike. To use them, set the weight option to 'weight'; to "
-                    "choose by them, set links_where."
+                    f"{file.name}: The links have {name}s, {some(kinds)}, but all were counted "
+                    f"alike. {_MERGED[name]}"
                 )
-            links = links.drop(columns="weight")
+        unlabelled = file.kind == "UCINET DL" and "label" not in file.stored((), "nodes").table
+        if unlabelled and self.source != "source_number":
+            links = self._by_position(links, part, roster)
+        elif self.order:
+            raise ValueError("The matrix_order option needs the matrix option.")
         keys = {self.source: roster.id, self.target: roster.id}
         warn_of_respellings(links, people, keys | {g: g for g in groups if g in links}, file.name)
         if self.where is None:  # otherwise the rows at fault may be among those left out
             with naming(file.name):
                 matching.link_weights(links, self.weight)
         return links.assign(**part.labels)
+
+    def _by_position(self, links: pd.DataFrame, part: Part, roster: Roster) -> pd.DataFrame:
+        """Put ids in place of a DL file's numbers, which count people as a matrix's rows do."""
+        n = len(part.file.stored((), "nodes").table)
+        starts, ends = (links[end].to_numpy(np.intp) - 1 for end in (self.source, self.target))
+        cells = sparse.coo_array((np.ones(len(links)), (starts, ends)), shape=(n, n))
+        rows = _rows_of(Matrix("the DL matrix", cells, None, False), part, roster, self.order)
+        people = roster.everyone.iloc[rows]
+        ids, networks = people[roster.id].array, matching.group_numbers(people, roster.groups)
+        named = {name: people[name].array[starts] for name in roster.groups}
+        links = links.assign(**named, **{self.source: ids[starts], self.target: ids[ends]})
+        if not people[roster.id].is_unique and (networks[starts] != networks[ends]).any():
+            raise ValueError("Some links join two networks. Check the matrix_order option.")
+        return links
 
     def _header_if_none(self, part: Part, ids: pd.Series, others: list[str]) -> list[str]:
         """Name the columns of a list whose first row is a link: two cells, with people's ids."""
@@ -204,5 +235,6 @@ def warn_of_respellings(
 ) -> None:
     """Speak up about an id or label that would match but for its spelling."""
     for used, known in keys.items():
-        if problem := labels.respelt_between(links[used], people[known]):
+        named = one_per_row(links[[used]], used, people[known])[0][used].infer_objects()
+        if problem := labels.respelt_between(named, people[known]):
             warn(f"{file}: {problem} They do not match; spell them alike if they should.")

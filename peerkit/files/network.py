@@ -47,8 +47,8 @@ def read_network(
 ) -> Network:
     """Read a `Network` from files as they are published.
 
-    They can be text such as CSV, Excel, Stata, SPSS, R, SAS transport, Parquet, Pajek or GraphML.
-    The format, encoding, delimiter, decimal mark and header row are found from the contents.
+    They can be text such as CSV, Excel, Stata, SPSS, R, SAS transport, Parquet, Pajek, GraphML or
+    DL. The format, encoding, delimiter, decimal mark and header row are found from the contents.
     Columns named here match whatever their letter case, and take the spelling given here. Ids
     keep every digit and leading zero. A word among numbers is an error that gives its row.
 
@@ -57,11 +57,12 @@ def read_network(
     people_path, links_path : path
         One row for each person, and one for each nomination. With a file of links for each
         network, write ``{group}`` for its label in `links_path`. A path can run through a zip
-        archive. A GraphML or Pajek file can stand alone, since it holds both tables.
+        archive. A GraphML, Pajek or DL file can stand alone, since it holds both tables.
     id, group, source, target, weight, directed
         As in `Network`.
     nominations : list of str
-        In place of `links_path`: the columns of the people file that hold friends' ids.
+        In place of `links_path`: the columns of the people file that hold friends' ids, one or
+        several to a cell.
     classes : list of str
         In place of `links_path`: the columns that label a class or room, in which everyone is a
         friend of the others, as in `Network.from_groups`.
@@ -69,7 +70,7 @@ def read_network(
         Whether the links file is a square matrix, in which row i names column j. Its labels
         must be the people's ids. If it has none, it follows the people, who must be sorted by id.
     matrix_order, matrix_codes
-        As in `Network.from_adjacency`.
+        As in `Network.from_adjacency`. A DL file without labels is matched as a matrix is.
     people_where, links_where : str
         Keep the rows of a file that meet a condition, such as ``"wave == 1"``. People are chosen
         before their ids are checked, and those left out are nobody's friends.
@@ -110,7 +111,7 @@ def read_network(
     _check_options(
         links_path, slots, classes, matrix, weight or links_where or listed(links_header)
     )
-    if not matrix and (matrix_order or matrix_codes):
+    if not matrix and (matrix_codes or (matrix_order and links_path is None)):
         raise ValueError("The matrix_order and matrix_codes options need the matrix option.")
 
     text, tested = listed(text), names_in(links_where or "")
@@ -150,8 +151,9 @@ def read_network(
         if matrix:
             named = links.from_matrices(found, roster, matrix_order, matrix_codes)
         else:
+            header = listed(links_header)
             named = links.ListReader(
-                source, target, weight, links_where, people_where, text, listed(links_header)
+                source, target, weight, links_where, people_where, text, header, matrix_order
             ).read(found, roster)
     with naming(links_path or people_path):
         return Network(

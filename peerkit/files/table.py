@@ -52,17 +52,20 @@ def read_table(
     codes = {name: listed(values) for name, values in by_column.items()}
     everywhere = codes.pop("*", [])
     asked = [*ids, *listed(() if columns is None else columns), *listed(also), *text, *codes]
+    expected = [name for name in asked if not (name in optional and name in text)]
 
     with naming(file.name):
-        stored = _stored(file, asked, sheet, listed(header))
-        raw, separator = stored.table, file.delimiter(asked)
+        stored = _stored(file, expected, sheet, listed(header))
+        raw, separator = stored.table, file.delimiter(expected)
         names = [headers.tidy(name) for name in raw.columns]
         present = [name for name in asked if name not in optional or headers.matches(names, [name])]
         places = {name: headers.position(name, names) for name in present}
         if columns is None:
             others = [name for at, name in enumerate(names) if at not in places.values()]
             places |= {name: headers.position(name, names) for name in others}
-        proven = cells.proven_decimal(c for _, c in raw.items() if cells.is_text(c))
+        # Friends 2 and 3, written 2,3, say nothing about the decimal mark.
+        measures = (c for name, c in raw.items() if not headers.matches([str(name)], ids))
+        proven = cells.proven_decimal(filter(cells.is_text, measures))
         proven = None if proven == separator else proven
 
         def mark(written: pd.Series) -> str:

@@ -16,19 +16,28 @@ from peerkit.files.cells import is_text
 from peerkit.files.delimited import decode
 from peerkit.files.formats import reading
 from peerkit.messages import warn
+from peerkit.networks.convert import to_pandas
 
 # The transport format's zero is all zero bits, which pandas converts as if it were 16 ** -65.
 _TRANSPORT_ZERO = 16.0**-65
 # Western European text has accents among plain letters, and no signs within its words.
 _GARBLED = re.compile(r"\w*(?:[\x80-\xff]{3}|[\x80-\x9f]|[\xa1-\xbf][a-z])\w*")
+_NB = (
+    "This is a list of neighbours from spdep, of class nb or listw. Convert it in R with nb2mat or "
+    "listw2mat, save that, and set the matrix option."
+)
 
 
 @dataclass(frozen=True)
 class Stored:
-    """A table as its file has it. Labelled values keep their numbers; `labels` has their text."""
+    """A table as its file has it. Labelled values keep their numbers; `labels` has their text.
+
+    An object that cannot be used has a `refusal`, for whoever asks for it.
+    """
 
     table: pd.DataFrame
     labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
+    refusal: str = ""
 
 
 def read_typed(data: bytes, kind: str, encoding: str | None, file: str) -> dict[str, Stored]:
@@ -41,7 +50,7 @@ def read_typed(data: bytes, kind: str, encoding: str | None, file: str) -> dict[
         return {"": _read_spss(data, encoding)}
     with reading(kind):
         if kind == "Parquet":
-            table = pd.read_parquet(io.BytesIO(data), dtype_backend="numpy_nullable")
+            table = to_pandas(pd.read_parquet(io.BytesIO(data), dtype_backend="numpy_nullable"))
             named = [name for name in table.index.names if name and name not in table]
             return {"": Stored(table.reset_index(named, drop=False).reset_index(drop=True))}
         table = _read_transport(data)
@@ -87,17 +96,9 @@ def _read_stata(data: bytes, encoding: str | None, file: str) -> Stored:
 
 def _stata_text(lines: bytes, encoding: str | None, file: str) -> str:
     """Decode by `encoding`, or as UTF-8. Otherwise keep Latin-1, and warn if it looks wrong."""
-    for page in ["utf-8", encoding or "latin-1"]:
-        try:
-            text = lines.decode(page)
-            break
-        except LookupError:
-            raise ValueError(f"There is no encoding '{page}'. Try a name such as cp1252.") from None
-        except UnicodeDecodeError:
-            continue
-    else:
-        raise ValueError(f"The text is neither UTF-8 nor {encoding}. Change the encoding option.")
-    if page == "latin-1" and encoding is None and (odd := _GARBLED.search(text)):
+    if encoding or lines.decode(errors="ignore").encode() == lines:
+        return decode(lines, encoding, file)
+    if odd := _GARBLED.search(text := lines.decode("latin-1")):
         warn(
             f"{file} does not record its code page and was read as Latin-1, which gives "
             f"{odd[0]!r}. If that is misspelt, set the encoding option."
@@ -124,15 +125,28 @@ def _read_r(data: bytes, encoding: str | None) -> dict[str, Stored]:
         from rdata import conversion, parser
 
     def frame(columns: Mapping[str, Any], about: Mapping[str, Any]) -> Stored:
-        labelled = {name: c for name, c in columns.items() if isinstance(c, Stored)}
-        plain = {**columns, **{name: c.table[0].array for name, c in labelled.items()}}
-        table = conversion.DEFAULT_CLASS_MAP["data.frame"](plain, about)
-        return Stored(table, {name: column.labels[""] for name, column in labelled.items()})
+        """Spread a column that is a matrix or a data frame, as z.a and z.b if it has two."""
+        plain, labels = dict[str, Any](), {}
+        for name, column in columns.items():
+            if not (isinstance(column, Stored) or getattr(column, "ndim", 0) == 2):
+                plain[name] = column.to_numpy() if hasattr(column, "dims") else column
+                continue
+            inner = next(_r_tables(column, name))[1]
+            for part, values in inner.table.items():
+                full = f"{name}.{part}" if inner.table.shape[1] > 1 else name
+                plain[full], labels[full] = values.array, inner.labels.get(str(part), {})
+        return Stored(conversion.DEFAULT_CLASS_MAP["data.frame"](plain, about), labels)
 
     def labelled(values: Any, about: Mapping[str, Any]) -> Stored:
+        """Keep haven's value labels, and blank the values that it declares to be missing."""
         codes: Any = about.get("labels")
         known = codes.to_series().items() if hasattr(codes, "to_series") else []
-        return Stored(pd.DataFrame(values), {"": {code: str(word) for word, code in known}})
+        column = pd.Series(values)
+        declared = column.isin(np.ravel(about.get("na_values", [])).tolist())
+        if "na_range" in about:
+            declared |= column.between(*np.ravel(about["na_range"]))
+        table = column.mask(declared).to_frame("")
+        return Stored(table, {"": {code: str(word) for word, code in known}})
 
     def long_integers(values: np.ndarray, _: object) -> Any:
         whole = np.array(values, dtype=float).view(np.int64)  # bit64 keeps them in doubles
@@ -140,7 +154,8 @@ def _read_r(data: bytes, encoding: str | None) -> dict[str, Stored]:
 
     classes: Any = conversion.DEFAULT_CLASS_MAP | {
         "data.frame": frame,
-        "haven_labelled": labelled,
+        **dict.fromkeys(["haven_labelled", "labelled_spss"], labelled),
+        "nb": lambda *_: Stored(pd.DataFrame(columns=["source", "target"]), refusal=_NB),
         "integer64": long_integers,
         "Date": lambda days, _: _times(days * 86_400.0),
         "POSIXct": lambda seconds, _: _times(seconds * 1.0),

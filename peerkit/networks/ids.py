@@ -9,7 +9,7 @@ import pandas as pd
 from peerkit.arrays import Ints
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(?:\.0*)?", re.ASCII)
-_SHORTENED = re.compile(r"\d(\.\d+)?[eE]\+\d\d", re.ASCII)
+_SHORTENED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)
 
 
 def encode(*columns: pd.Series) -> list[Ints]:
@@ -24,8 +24,9 @@ def encode(*columns: pd.Series) -> list[Ints]:
 
     factorized = [pd.factorize(column) for column in columns]
     spellings = [
-        [_spelling(value, column.name, exact_below(column)) for value in values.tolist()]
+        [_spelling(value, column.name, limit) for value in values.tolist()]
         for column, (_, values) in zip(columns, factorized, strict=True)
+        for limit in [exact_below(column)]
     ]
     padded = _distinguished_by_zeros(spellings, [column.name for column in columns])
     numbers: dict[str, int] = {}
@@ -37,18 +38,26 @@ def encode(*columns: pd.Series) -> list[Ints]:
     return encoded
 
 
+def plain(value: object, column: Hashable, limit: int = 2**53) -> str:
+    """Write an id in one way, whatever its storage type and leading zeros."""
+    return _unpadded(_spelling(value, column, limit))
+
+
 def exact_below(column: pd.Series) -> int:
     """Return the size at which the column's floats stop holding every whole number."""
-    return 2**24 if str(column.dtype).lower().startswith("float32") else 2**53
+    stored = getattr(column.dtype, "categories", column).dtype
+    return 2**24 if str(stored).lower().startswith(("float32", "float[")) else 2**53
 
 
 def _spelling(value: object, column: Hashable, limit: int) -> str:
     """Write an id as text, without spaces around it or a trailing ".0"."""
     if isinstance(value, float | np.floating):
         lost = not abs(float(value)) < limit
-        text = f"{value:.0f}" if float(value).is_integer() else repr(float(value))
+        short = np.float32(value) if limit == 2**24 else value  # so that 1.1 is not 1.10000002
+        text = f"{value + 0:.0f}" if float(value).is_integer() else str(short)
     else:
         text = (value.decode() if isinstance(value, bytes) else str(value)).strip()
+        text = text.removesuffix(" 00:00:00")  # a day, stored as a time
         lost = bool(_SHORTENED.fullmatch(text))
     if lost:
         raise ValueError(

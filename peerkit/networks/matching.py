@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from peerkit.arrays import Floats, Ints
+from peerkit.arrays import Bools, Floats, Ints
 from peerkit.messages import some, warn
-from peerkit.networks.ids import encode
+from peerkit.networks.ids import encode, plain
+from peerkit.networks.limits import require_size
+from peerkit.networks.several import one_per_row
 from peerkit.networks.tables import column_of, place
 
 BLANK = -1
 UNMATCHED = ("blank nomination", "unknown source", "unknown target")
 """The reasons that make up "unknown id"."""
+
+_UNDIRECTED = {"type": "undirected", "direction": "undirected", "directed": "false"}
+_GEPHI_TYPES = ("directed", "undirected", "mixed")
 
 
 @dataclass(frozen=True)
@@ -21,13 +26,15 @@ class Links:
     """Nominations by row number of the people table.
 
     An end that is blank has the number `BLANK`, and each id that is nobody's has a number of its
-    own below that. `index` is that of the links table, if there was one.
+    own below that. `index` is that of the links table, if there was one. `mutual` marks the links
+    that also run the other way.
     """
 
     starts: Ints
     ends: Ints
     weights: Floats
     index: pd.Index | None = None
+    mutual: Bools | bool = False
 
 
 def group_numbers(people: pd.DataFrame, groups: list[str]) -> Ints:
@@ -38,10 +45,18 @@ def group_numbers(people: pd.DataFrame, groups: list[str]) -> Ints:
         (codes,) = encode(labels)
         _require_present(codes, labels, "group label")
         first = np.unique(codes, return_index=True)[1]
-        order = labels.iloc[first].astype(str).str.rjust(20).to_numpy().argsort()
+        order = _in_label_order(labels.iloc[first])
         ranks = pd.Index(codes[first[order]]).get_indexer(pd.Index(codes))
         numbers = np.unique(numbers.astype(np.int64) * len(first) + ranks, return_inverse=True)[1]
     return numbers
+
+
+def _in_label_order(labels: pd.Series) -> Ints:
+    """Sort labels in one way, whether they are stored as numbers, text or categories."""
+    written = pd.Series([plain(label, labels.name) for label in labels.tolist()], dtype=str)
+    numbers = pd.to_numeric(written, errors="coerce").astype(float)
+    keys = [labels.astype(str).to_numpy(str), written.str.rjust(20).to_numpy(str)]  # 007, then 7
+    return np.lexsort(keys if numbers.hasnans else [*keys, numbers.to_numpy()])
 
 
 def require_ids(people: pd.DataFrame, id: str, groups: list[str], advice: str = "") -> None:
@@ -76,7 +91,15 @@ def match(
 ) -> Links:
     """Find the rows of `people` at the two ends of each link."""
     ids = people[id]
-    own, *named = encode(ids, column_of(links, source, "links"), column_of(links, target, "links"))
+    for end in (source, target):
+        column_of(links, end, "links")
+    links, doubtful = one_per_row(links, target, ids)
+    if doubtful:
+        warn(
+            f"Column '{target}' has {some(doubtful, 3)}, where only a part is somebody's id. Each "
+            "was read as one unknown person. If they are lists, put a semicolon between friends."
+        )
+    own, *named = encode(ids, links[source], links[target])
     width = max(int(keys.max(initial=0)) for keys in (own, *named)) + 1
     shared = [group for group in groups if group in links]
     by_id_alone = pd.Index(own).is_unique
@@ -119,7 +142,22 @@ def match(
             f"'{source}' holds {some(links[source].head(3).tolist())} and '{target}' holds "
             f"{some(links[target].head(3).tolist())}. Check the id and group columns."
         )
-    return Links(starts, ends, link_weights(links, weight), links.index)
+    return Links(starts, ends, link_weights(links, weight), links.index, _mutual(links))
+
+
+def _mutual(links: pd.DataFrame) -> Bools:
+    """Find the links that a column calls undirected, as Gephi's ``Type`` does."""
+    mutual = np.zeros(len(links), dtype=bool)
+    for name, column in links.items():
+        if word := _UNDIRECTED.get(str(name).strip().lower()):
+            said = column.astype(str).str.strip().str.lower()
+            mutual |= (said == word).to_numpy(bool)
+            if (mixed := said == "mixed").any() and said.isin(_GEPHI_TYPES).all():
+                warn(
+                    f"Column '{name}' says Mixed {place(links.index[mixed])}. Those links were "
+                    "read from source to target only. Write Undirected if they run both ways."
+                )
+    return mutual
 
 
 def _recoded(first: Ints, second: Ints) -> bool:
@@ -181,15 +219,17 @@ def adjacency(
         keep &= ~fault
 
     gone = ~(keep | faults["blank nomination"] | faults["self link"] | faults["zero weight"])
+    mutual = np.broadcast_to(links.mutual | (not directed), len(starts))
     pairs = np.stack([starts[gone], ends[gone]])
-    losers = np.unique(pairs if directed else np.hstack([pairs, pairs[::-1]]), axis=1)[0]
+    losers = np.unique(np.hstack([pairs, pairs[::-1, mutual[gone]]]), axis=1)[0]
     lost = np.bincount(losers[losers >= 0].astype(np.intp), minlength=n)
 
     rows = np.flatnonzero(keep)
     starts, ends = starts[rows], ends[rows]
     dropped["repeat"] = int(pd.Index(_paired(starts, ends, n)).duplicated().sum())
-    if not directed:
-        starts, ends, rows = np.r_[starts, ends], np.r_[ends, starts], np.r_[rows, rows]
+    if (back := mutual[rows]).any():
+        starts, ends = np.r_[starts, ends[back]], np.r_[ends, starts[back]]
+        rows = np.r_[rows, rows[back]]
     weights = weights[rows]
     _, first, pair = np.unique(_paired(starts, ends, n), return_index=True, return_inverse=True)
     if (clash := np.flatnonzero(weights != weights[first][pair])).size:
@@ -203,8 +243,15 @@ def adjacency(
     return matrix, dropped, lost
 
 
-def everyone_together(cells: Ints) -> Links:
-    """Link every two people who have the same number."""
+def everyone_together(people: pd.DataFrame, by: list[str]) -> Links:
+    """Link every two people who have the same labels in these columns."""
+    cells = group_numbers(people, by)
+    sizes = np.bincount(cells).astype(np.int64)
+    require_size(
+        f"Classes by {some(by)}, the largest with {sizes.max(initial=0):,} people,",
+        links=int(sizes @ (sizes - 1)),
+        advice="If the labels restart in each school or year, name those columns too.",
+    )
     member = sparse.csr_array((np.ones(len(cells)), (np.arange(len(cells)), cells)))
     together = (member @ member.T).tocoo()
     others = together.row != together.col

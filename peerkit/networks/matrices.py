@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from peerkit.messages import some, warn
+from peerkit.networks.convert import to_pandas
 from peerkit.networks.ids import encode
-from peerkit.networks.tables import from_polars
+from peerkit.networks.limits import require_size
 
 Codes = Mapping[Any, float]
 """What cells mean, as in ``{10: 0, 11: 1, "NA": 0}``. "NA" stands for any missing value."""
@@ -42,12 +43,13 @@ class Matrix:
         cls, given: Any, name: str, codes: Codes | None, lines: Sequence[int] | None = None
     ) -> "Matrix":
         """Check an array, a sparse matrix or a DataFrame. `lines` number the rows of a file."""
-        given = from_polars(given)
+        given = to_pandas(given)
         if np.ndim(given) != 2 or np.shape(given)[0] != np.shape(given)[1]:
             raise ValueError(
                 f"An adjacency matrix must be square, not of shape {np.shape(given)}. If a row or "
                 "column of it holds ids, make them the labels, as read_csv(index_col=0) does."
             )
+        require_size(_capital(name), people=np.shape(given)[0])
         labels, bare = None, not isinstance(given, pd.DataFrame)
         order = np.arange(np.shape(given)[0])
         if not bare:
@@ -112,6 +114,7 @@ def _filled(given: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     cells = np.asarray(given)
     if cells.dtype.kind not in "biuf":
         cells = np.where(pd.isna(cells), np.nan, cells.astype(object))
+    require_size("The matrix", links=int(np.count_nonzero(cells)))
     rows, columns = np.nonzero(cells != 0)
     return rows, columns, cells[rows, columns]
 

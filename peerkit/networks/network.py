@@ -30,10 +30,11 @@ class Network:
     Parameters
     ----------
     people : DataFrame
-        One row for each person. Either table can be a pandas or a polars frame.
+        One row for each person. Either table can be a pandas, polars or Arrow table.
     links : DataFrame
         One row for each nomination. The `source` names the `target` as a friend, so the
-        target's outcome affects the source's.
+        target's outcome affects the source's. A `target` can list several friends, as ``"2, 5"``
+        does. A link runs both ways if a column ``Type`` says ``Undirected``, as Gephi's does.
     id : str
         The column with a person's id.
     group : str or list of str
@@ -230,7 +231,7 @@ class Network:
             if isinstance(values, pd.Series):  # pandas would fill a mismatch with missing values
                 new[name] = in_order(self._people.index, values, name)
         result: Network = copy(self)
-        result._people = self._people.assign(**new)
+        result._people = convert.to_pandas(self._people.assign(**new))
         return result
 
     def subset(self, keep: str | ArrayLike) -> "Network":
@@ -280,7 +281,7 @@ class Network:
             is filled with 0, 1, 2 and so on.
         matrix_order : str
             The order of a matrix without ids: ``"rows"`` for that of `people`, or the column by
-            which it is sorted. Labels that only count the rows are then ignored.
+            which it is sorted. Labels that are not the ids are then ignored.
         matrix_codes : dict
             The weights for which codes stand, as in ``{10: 0, 11: 1, "NA": 0}``. Off the
             diagonal, a missing or negative cell is an error unless it is listed here.
@@ -335,8 +336,7 @@ class Network:
         people = with_ids(as_frame(people, "people"), id)
         if not group_columns(by):
             raise ValueError("by must name the column that labels each person's class or room.")
-        cells = matching.group_numbers(people, group_columns(group) + group_columns(by))
-        links = matching.everyone_together(cells)
+        links = matching.everyone_together(people, group_columns(group) + group_columns(by))
         return cls(people, links, id=id, group=group_columns(group) or by)
 
     @classmethod

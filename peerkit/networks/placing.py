@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def from_matrices(
     by_id = several and people[id].is_unique and all(m.labels is not None for m in matrices)
     if by_id:
         labels = pd.concat([matrix.labels for matrix in matrices])
-        if labels.is_unique or order is None:
+        if order is None or (labels.is_unique and _are_ids(labels, people[id])):
             everyone = _by_label(labels, people[id], "the matrices")
             runs = [np.sort(everyone[run]) for run in runs]
     if several and len(groups) == 1 and groups[0] not in people:
@@ -81,9 +82,15 @@ def rows_of(
     matrix: Matrix, people: pd.DataFrame, id: str, groups: list[str], order: str | None
 ) -> Ints:
     """Find the row of `people` for each row of the matrix, which must cover exactly them."""
-    ids = people[id]
-    if matrix.labels is not None and not (order and counts_rows(matrix.labels)):
-        return _by_label(matrix.labels, ids, matrix.name)
+    ids, labels = people[id], matrix.labels
+    if labels is not None and not (order and counts_rows(labels)):
+        if order is not None and not _are_ids(labels, ids):
+            # Labels of another kind, such as names, give way to an order that none contradicts.
+            rows = rows_of(replace(matrix, labels=None), people, id, groups, order)
+            own, named = encode(ids, labels)
+            if not (np.isin(named, own) & (named != own[rows])).any():
+                return rows
+        return _by_label(labels, ids, matrix.name)
     if len(matrix) != len(people):
         raise ValueError(
             f"There are {len(matrix):,} rows in {matrix.name}, but {len(people):,} people for "
@@ -106,7 +113,7 @@ def rows_of(
     crossing = networks[matrix.weights.row] != networks[matrix.weights.col]
     if matrix.bare:
         # An array is taken in the order of the rows, unless it looks indexed by id.
-        doubtful = not ordered and ids.dtype.kind in "iu" and ids.max() - ids.min() < len(ids)
+        doubtful = not ordered and ids.dtype.kind in "iuf" and ids.max() - ids.min() < len(ids)
         crossed = crossing.sum() > len(crossing) / 2
     else:
         doubtful = not ordered
@@ -121,6 +128,11 @@ def rows_of(
             raise ValueError(f"{problem} {_SETTLE}")
         warn(f"{problem} It was taken in the order of the rows. {_SETTLE}")
     return rows
+
+
+def _are_ids(labels: pd.Series, ids: pd.Series) -> bool:
+    own, named = encode(ids, labels)
+    return bool(np.isin(named, own).all())
 
 
 def _by_label(labels: pd.Series, ids: pd.Series, name: str) -> Ints:
@@ -138,8 +150,8 @@ def _by_label(labels: pd.Series, ids: pd.Series, name: str) -> Ints:
     if not found:
         return pd.Index(own).get_indexer(pd.Index(named))
     advice = "Give each person one row in both, with one matrix for each network if ids restart."
-    if counts_rows(labels) and len(labels) == len(ids):
-        advice = f"Perhaps the labels only count the rows. {_SETTLE}"
+    if len(labels) == len(ids) and (counts_rows(labels) or len(strangers) == len(ids)):
+        advice = f"Perhaps the labels only count the rows, or are names. {_SETTLE}"
     raise ValueError(
         f"The labels of {name} are not the ids in column '{ids.name}' ({'; '.join(found)}). "
         + advice
@@ -219,7 +231,10 @@ def _check_list(runs: list[Ints], people: pd.DataFrame, groups: list[str], quiet
 
 def _ranks(values: pd.Series) -> Ints:
     """Rank values, with the numbers in text in their numerical order: s2 before s10."""
-    if not pd.api.types.is_numeric_dtype(values):
+    numbers = pd.to_numeric(values.astype(object), errors="coerce")
+    if numbers.nunique() == values.nunique():
+        values = numbers
+    else:
         values = values.astype(str).map(lambda v: re.sub(r"\d+", lambda n: n[0].zfill(30), v))
     return pd.factorize(values, sort=True)[0]
 

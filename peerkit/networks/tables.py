@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peerkit.messages import no_such_column, some
+from peerkit.networks.convert import is_table, to_pandas
 
 Group = str | Sequence[str] | None
 """The column that labels the networks, or several that do so together."""
@@ -19,22 +20,9 @@ def group_columns(group: Group) -> list[str]:
     return list(dict.fromkeys(group)) if isinstance(group, list | tuple) else [group]  # type: ignore[list-item]
 
 
-def from_polars(table: Any) -> Any:
-    """Convert a polars frame to pandas, and leave anything else as it is."""
-    if not type(table).__module__.startswith("polars") or not hasattr(table, "lazy"):
-        return table
-    table = table.lazy().collect()
-    frame = table.to_pandas()
-    for column in table:
-        # As floats, which is how they come, long ids would lose their last digits.
-        if column.dtype.is_integer() and column.has_nulls():
-            frame[column.name] = pd.array(column.to_list())
-    return frame
-
-
 def as_frame(table: Any, which: str) -> pd.DataFrame:
-    """Return a pandas or polars table as a pandas one."""
-    table = from_polars(table)
+    """Return a pandas, polars or Arrow table as a pandas one."""
+    table = to_pandas(table)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"{which} must be a DataFrame, not {type(table).__name__}. For other sources "
@@ -70,7 +58,13 @@ def place(index: pd.Index) -> str:
 
 
 def in_order(index: pd.Index, values: Any, what: str) -> Any:
-    """Put a Series or DataFrame in the order of the people's index; check any array's length."""
+    """Put a Series or DataFrame in the order of the people's index; check any array's length.
+
+    Another library's table has no index, so its rows are taken in order.
+    """
+    if is_table(values) and not isinstance(values, pd.DataFrame):
+        table = to_pandas(values)
+        return table.set_axis(index[in_order(index, np.arange(len(table)), what)])
     if isinstance(values, pd.Series | pd.DataFrame):
         if values.index.equals(index):
             return values

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from peerkit.arrays import Ints, Seed
+from peerkit.networks.limits import require_size
 from peerkit.networks.network import Network
 from peerkit.peers.base import PeerModel, require_network
 from peerkit.peers.game import equilibrium
@@ -52,6 +53,9 @@ def simulate_network(
     for name, count in counts.items():
         if count is not None and not (isinstance(count, int | np.integer) and count > 0):
             raise ValueError(f"{name} must be a positive whole number, not {count!r}.")
+    n = int(networks) * int(size)
+    require_size("The simulation", people=n, links=round(n * (int(size) - 1) * _link_probability()))
+    require_size("A network with every pair linked", links=int(size) * (int(size) - 1))
     rng = np.random.default_rng(seed)
     blocks = []
     for first in range(0, networks * size, size):

@@ -248,7 +248,11 @@ def test_a_zip_of_one_file_is_that_file():
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        ("DL\nN=3\nFORMAT=edgelist1\nDATA:\n1 2\n", "UCINET DL"),
+        ("DL\nN=3\nFORMAT=lowerhalf\nDATA:\n0\n1 0\n0 1 0\n", "UCINET DL"),
+        ("dl n=3 nm=2 format=edgelist1\ndata:\n1 2\n!\n2 3\n", "UCINET DL"),
+        ("dl nr=3 nc=2\ndata:\n0 1\n1 0\n1 1\n", "UCINET DL"),
+        ("0 3 towns id\n11 1\n12\n12 1\n13\n13 0\n\n", "GAL or GWT"),
+        ("0 3 towns id\r\n11 12 0.5\r\n12 13 1.5\r\n", "GAL or GWT"),
         ("dl n = 3, format = fullmatrix\n", "UCINET DL"),
         ('Creator "igraph"\ngraph\n[\n', "GML"),
         ('<?xml version="1.0"?>\n<gexf>', "GEXF"),

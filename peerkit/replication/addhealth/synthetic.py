@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 
 from peerkit.arrays import Ints, Seed
 from peerkit.messages import require_choice
+from peerkit.networks.limits import require_size
 from peerkit.networks.network import Network
 from peerkit.peers.game import equilibrium
 from peerkit.peers.linear import Quantiles
@@ -118,6 +119,7 @@ def _sizes(schools: int | Sequence[int], students: int | None) -> Ints:
     if counts.ndim == 1:
         if students is not None:
             raise ValueError("The schools' sizes settle the number of students. Leave it out.")
+        require_size("The schools", people=sum(counts.tolist()))
         return counts.astype(np.intp)
     m = int(counts)
     students = AVERAGE_SCHOOL * m if students is None else students
@@ -126,6 +128,7 @@ def _sizes(schools: int | Sequence[int], students: int | None) -> Ints:
             f"students must be a whole number, at least {SMALLEST_SCHOOL} for each of the {m:,} "
             f"schools, not {students!r}."
         )
+    require_size("The schools", people=students)
     shares = np.cumsum(gammaincinv(1.2, (np.arange(m) + 0.5) / m))
     ends = np.round(shares / shares[-1] * (students - SMALLEST_SCHOOL * m)).astype(np.intp)
     return SMALLEST_SCHOOL + np.diff(ends, prepend=0)
