@@ -21,7 +21,7 @@ def read_dl(text: str, id: str) -> Graph:
     options, embedded = dict(_OPTION.findall(settings)), "embedded" in settings
     listed = {side.lower(): _cells(names) for side, names in _LABELS.findall(head)}
     labels = listed.get("") or listed.get("row") or listed.get("col") or []
-    n = options.get("n", options.get("nr", ""))
+    n = options.get("n") or options.get("nr") or ""
     section = _SECTIONS.get(options.get("format", "fullmatrix").removesuffix("1"), "")
     usual = {"nc": n, "nm": "1", "diagonal": "present"}
     unusual = any(options.get(name, value) != value for name, value in usual.items())

@@ -65,7 +65,7 @@ def in_order(index: pd.Index, values: Any, what: str) -> Any:
     if is_table(values) and not isinstance(values, pd.DataFrame):
         table = to_pandas(values)
         return table.set_axis(index[in_order(index, np.arange(len(table)), what)])
-    if isinstance(values, pd.Series | pd.DataFrame):
+    if isinstance(values := to_pandas(values), pd.Series | pd.DataFrame):
         if values.index.equals(index):
             return values
         if index.is_unique and values.index.is_unique and index.isin(values.index).all():
