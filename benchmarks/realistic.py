@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 import peerkit as pk
-from peerkit.arrays import Floats, Ints, Seed
+from peerkit.core.arrays import Floats, Ints, Seed
 
 OWN, CONTEXT = np.array([1.5, -0.8]), np.array([-0.5, 1.2])  # the paper's slopes
 NETWORKS = (1, 3, 8, 25, 50)

@@ -115,7 +115,9 @@ def yardsticks(folder: Path) -> dict[str, float]:
     start = time.perf_counter()
     model = IV2SLS(regression.data[:, -1], z[:, :30], regression.data[:, :4], z[:, 30:])
     theirs = model.fit(
-        cov_type="clustered", clusters=regression.observations.cluster, debiased=True
+        cov_type="clustered",
+        clusters=regression.observations.clusters[regression.observations.rows],
+        debiased=True,
     )
     return {
         "product": product,

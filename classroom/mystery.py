@@ -16,7 +16,7 @@ import pandas as pd
 
 import peerkit as pk
 from classroom.traps import draw_effort, is_clear
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
 from peerkit.peers.base import LinearModel
 
 # Shares of the total effect that go to each of four friends, lowest first.

@@ -18,8 +18,8 @@ _MODULES = {
     "files.kfamily": ["load_kfamily"],
     "files.network": ["read_network"],
     "fitting": ["fit"],
-    "inference.anderson_rubin": ["anderson_rubin_test"],
-    "inference.confidence_set": ["ConfidenceSet", "anderson_rubin_set"],
+    "inference.anderson_rubin": ["anderson_rubin_set", "anderson_rubin_test"],
+    "inference.confidence_set": ["ConfidenceSet"],
     "inference.encompassing": ["encompassing_test"],
     "inference.linear_in_means": ["linear_in_means_test"],
     "inference.monotonicity": ["monotonicity_test"],
@@ -56,9 +56,9 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from peerkit.files.kfamily import load_kfamily as load_kfamily
     from peerkit.files.network import read_network as read_network
     from peerkit.fitting import fit as fit
+    from peerkit.inference.anderson_rubin import anderson_rubin_set as anderson_rubin_set
     from peerkit.inference.anderson_rubin import anderson_rubin_test as anderson_rubin_test
     from peerkit.inference.confidence_set import ConfidenceSet as ConfidenceSet
-    from peerkit.inference.confidence_set import anderson_rubin_set as anderson_rubin_set
     from peerkit.inference.encompassing import encompassing_test as encompassing_test
     from peerkit.inference.linear_in_means import linear_in_means_test as linear_in_means_test
     from peerkit.inference.monotonicity import monotonicity_test as monotonicity_test

@@ -6,18 +6,22 @@ from dataclasses import replace
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Seed
-from peerkit.estimation import linear
+from peerkit.core import estimators
+from peerkit.core.algebra import pivoted_cholesky
+from peerkit.core.arrays import Seed
+from peerkit.core.regression import Regression
 from peerkit.estimation.ces import estimate_ces
 from peerkit.estimation.conformity import estimate_conformity
-from peerkit.estimation.covariance import BY_CLUSTER, COVARIANCES, check_networks, covariance
-from peerkit.estimation.estimate import Estimate
+from peerkit.estimation.covariance import check_clusters, covariance
 from peerkit.estimation.identification import idle_instruments, require_identified
 from peerkit.estimation.instruments import Instruments, Predicted
+from peerkit.estimation.limits import require_resamplable
 from peerkit.estimation.optimal import with_optimal_instruments
-from peerkit.estimation.regression import Regression, set_up
+from peerkit.estimation.regression import set_up
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
 from peerkit.estimation.smooth import smooth
+from peerkit.estimation.solution import Solution
 from peerkit.messages import require_choice, some
 from peerkit.networks.network import Network
 from peerkit.peers.base import LinearModel, PeerModel, require_model, require_network
@@ -25,7 +29,6 @@ from peerkit.peers.ces import CES
 from peerkit.peers.linear import Ranks
 from peerkit.results.fit import Fit
 
-METHODS = ("2sls", "ols", "liml", "jive", "gmm", "smooth")
 FIXED_EFFECTS = ("separate", "group", None)
 
 
@@ -80,17 +83,20 @@ def fit(
         leaves the effects of `Quantiles` and `Mean` unchanged.
     method : {"2sls", "ols", "liml", "jive", "gmm", "smooth"}
         OLS ignores that friends respond to each other, and serves as a contrast. LIML and JIVE
-        are less biased than 2SLS with many instruments; JIVE leaves out whole networks. GMM
+        are less biased than 2SLS with many instruments; JIVE leaves out whole clusters. GMM
         weights the moments under the assumption that `cov` makes. ``"smooth"`` is for `Ranks`: it
         shrinks 2SLS toward a smooth profile, by as much as cross-validation over networks
         supports. Shrinkage is biased, so standard errors, tests and intervals remain those of 2SLS.
-    cov : {"cluster", "jackknife", "bootstrap", "robust", "iid"}
+    cov : {"cluster", "jackknife", "bootstrap", "network", "robust", "iid"}
         The first three allow any dependence within a network, and use the t distribution with
-        ``networks - 1`` degrees of freedom. With ``m`` networks, ``n`` people and ``k``
-        coefficients, ``"cluster"`` has the factor ``m / (m - 1) * (n - 1) / (n - k)``; the last
-        two divide by ``n - k`` less the number of fixed effects, and ``"robust"`` leaves out of
-        ``n`` anyone who has a fixed effect to themselves. Resampling repeats 2SLS, OLS and LIML in
-        full, and the linear approximation of the other estimators.
+        ``networks - 1`` degrees of freedom. ``"network"`` is for one network, or a few or unequal
+        ones, and is meant to go with ``method="jive"``. It halves networks where few links cross,
+        until no cluster holds over a twelfth of the people, and jackknifes those clusters. They
+        then take the place of networks in JIVE and in every test. With ``m`` networks, ``n`` people
+        and ``k`` coefficients, ``"cluster"`` has the factor ``m / (m - 1) * (n - 1) / (n - k)``.
+        The last two divide by ``n - k`` less the number of fixed effects, and ``"robust"`` leaves
+        out of ``n`` anyone who has a fixed effect to themselves. Resampling repeats 2SLS, OLS and
+        LIML in full, and the linear approximation of the other estimators.
     where : str or array of bool, optional
         Who is in the regression, such as ``"degree > 0"``. The others still count as friends.
     conformity : bool
@@ -101,9 +107,9 @@ def fit(
     draws : int
         The number of bootstrap draws.
     cluster : str, optional
-        A column, such as a district, that joins whole networks into clusters. These then take
-        the place of networks in `cov`, in JIVE and in every test. In the factor of ``"cluster"``,
-        ``k`` also counts the absorbed effects that clusters share.
+        A column that joins networks into clusters, such as a district, or that cuts them, such as
+        a grade. The clusters take the place of networks in `cov`, in JIVE and in every test. In the
+        factor of ``"cluster"``, ``k`` also counts the fixed effects that clusters share.
     contextual_model : linear peer model, optional
         Lets friends' covariates enter through this model as well as through their average. With
         ``Quantiles(3)``, ``x`` gains ``friends_q0(x)``, ``friends_q50(x)`` and ``friends_q100(x)``.
@@ -131,26 +137,22 @@ def fit(
     require_network(net)
     require_model(peers)
     require_choice("fixed_effects", fixed_effects, FIXED_EFFECTS)
-    require_choice("method", method, METHODS)
-    require_choice("cov", cov, COVARIANCES)
     require_choice("incomplete", incomplete, ["drop", "keep"])
-    _require_compatible(peers, method, fixed_effects, conformity)
-    if cluster is not None and cov not in BY_CLUSTER:
-        raise ValueError(f"cov='{cov}' takes errors to be independent. Leave it out, or cluster=.")
+    named = instruments if isinstance(instruments, str) else None
+    settings = Settings(method, cov, bool(conformity), named == "optimal", seed, draws)
+    settings.require_suited(peers, fixed_effects)
+    if cluster is not None and (settings.cuts_networks or not settings.clustered):
+        why = "makes its own clusters" if settings.clustered else "takes errors to be independent"
+        raise ValueError(f"cov='{cov}' {why}. Leave it out, or cluster=.")
     if not isinstance(contextual_model, LinearModel | None):
         raise TypeError(
             "contextual_model must be a linear peer model such as Quantiles(3), not "
             f"{contextual_model!r}."
         )
-    optimal = isinstance(instruments, str) and instruments == "optimal"
-    if optimal:
-        _require_simulable(peers, method, conformity)
-    if instruments is None or optimal:
-        instruments = Instruments()
-    elif isinstance(instruments, str) and instruments == "predicted":
-        if method == "ols":
-            raise ValueError("method='ols' uses no instruments. Leave out instruments='predicted'.")
-        instruments = Predicted()
+    if named in ("optimal", "predicted") and not settings.instrumented:
+        raise ValueError(f"method='ols' uses no instruments. Leave out instruments='{named}'.")
+    if instruments is None or named in ("optimal", "predicted"):
+        instruments = Predicted() if named == "predicted" else Instruments()
     if not isinstance(instruments, Instruments | pd.DataFrame):
         raise (ValueError if isinstance(instruments, str) else TypeError)(
             "instruments must be Instruments(...), 'predicted', a DataFrame or 'optimal', not "
@@ -167,115 +169,85 @@ def fit(
         sample = replace(
             sample, contextual_model=contextual_model.for_degrees(sample.net.friends.degrees)
         )
-    return fit_sample(
-        sample,
-        peers,
-        method=method,
-        cov=cov,
-        conformity=conformity,
-        optimal=optimal,
-        seed=seed,
-        draws=draws,
-    )
+    return fit_sample(sample, peers, settings)
 
 
-def fit_sample(
-    sample: Sample,
-    peers: PeerModel,
-    *,
-    method: str = "2sls",
-    cov: str = "cluster",
-    conformity: bool = False,
-    optimal: bool = False,
-    seed: Seed = None,
-    draws: int = 1000,
-) -> Fit:
+def fit_sample(sample: Sample, peers: PeerModel, settings: Settings) -> Fit:
     """Estimate on a sample that is ready, such as an altered copy of another fit's."""
-    sample = sample.without_redundant()
+    sample = (sample.partition() if settings.cuts_networks else sample).without_redundant()
     peers = peers.for_degrees(sample.degrees)
     peers.check(sample.net, sample.y)
+    settings = replace(settings, free_rho=peers == CES())
+    terms = [*peers.names, *["rho"] * settings.free_rho, *["conformity"] * settings.conformity]
+    terms += sample.exogenous_names
+    if repeated := sorted({name for name in terms if terms.count(name) > 1}):
+        raise ValueError(f"The name {some(repeated)} is taken by a coefficient. Rename the column.")
 
-    if isinstance(peers, LinearModel):
-        notes: list[str] = []
-        if optimal:
-            first_step = linear.two_stage(_identified(sample, peers, method)).params
-            beta = first_step[: len(peers.names)]
-            sample, notes = with_optimal_instruments(sample, peers, beta, seed)
-        if conformity:
-            regression = _identified(sample.only(sample.net.friends.degree > 0), peers, method)
-            estimate = estimate_conformity(sample, regression, cov)
-        else:
-            regression = _identified(sample, peers, method)
-            estimate = _solve(regression, peers, method, cov)
-        estimate.notes += notes
-    else:
+    notes: list[str] = []
+    if not isinstance(peers, LinearModel):
         assert isinstance(peers, CES)
-        estimate, peers = estimate_ces(sample, peers, ols=method == "ols")
-        regression = estimate.regression
+        estimate, peers = estimate_ces(sample, peers, ols=not settings.instrumented)
+        regression, solution = estimate.regression, Solution(estimate)
+    elif settings.conformity:
+        sample = replace(sample, far_from_zero=False)  # its two steps need the columns as they are
+        regression = _identified(sample.only(sample.net.friends.degree > 0), peers, settings)
+        solution = estimate_conformity(sample, regression, settings)
+    else:
+        if settings.optimal:
+            first_step = estimators.two_stage(_identified(sample, peers, settings)).params
+            beta = first_step[: len(peers.names)]
+            sample, notes = with_optimal_instruments(sample, peers, beta, settings.seed)
+        regression = _identified(sample, peers, settings)
+        solution = solve_regression(regression, peers, settings)
 
+    solution.notes += notes
     if sample.dropped:
-        estimate.notes.append(
+        solution.notes.append(
             f"Dropped as empty, absorbed by fixed effects or collinear: {some(sample.dropped, 8)}."
         )
-    if method != "ols" and (idle := idle_instruments(regression, sample)):
-        estimate.notes.append(idle)
-    check_networks(sample.observations, cov)
-    spread = covariance(estimate, cov, draws, seed)
-    return Fit(sample, peers, regression, estimate, spread, method, cov)
+    if settings.instrumented and (idle := idle_instruments(regression, sample)):
+        solution.notes.append(idle)
+    check_clusters(sample, settings)
+    spread = covariance(solution.estimate, settings, terms)
+    return Fit(sample, peers, settings, regression, solution, terms, spread)
 
 
-def _require_compatible(
-    peers: PeerModel, method: str, fixed_effects: str | None, conformity: bool
-) -> None:
-    if isinstance(peers, CES) and method not in ("2sls", "gmm", "ols"):
-        raise ValueError(f"method='{method}' is for linear peer models, and CES is not one.")
-    if method == "smooth" and not isinstance(peers, Ranks):
-        raise ValueError(
-            f"method='smooth' shrinks the coefficients of Ranks(), and {peers} restricts them "
-            "already. Fit Ranks(), or use method='2sls'."
-        )
-    if conformity and isinstance(peers, CES):
-        raise ValueError("conformity=True is for linear peer models, and CES is not one.")
-    if conformity and method not in ("2sls", "ols"):
-        raise ValueError(f"conformity=True works with method='2sls' or 'ols', not '{method}'.")
-    if conformity and fixed_effects != "separate":
-        raise ValueError(
-            "conformity=True needs fixed_effects='separate', because conformity also scales the "
-            "intercept of people with friends."
-        )
-
-
-def _require_simulable(peers: PeerModel, method: str, conformity: bool) -> None:
-    if isinstance(peers, CES):
-        raise ValueError(
-            "instruments='optimal' is for linear peer models. Leave it out, and CES builds its own "
-            "instruments from a prediction of the outcome."
-        )
-    if method == "ols":
-        raise ValueError("method='ols' uses no instruments. Leave out instruments='optimal'.")
-    if conformity:
-        raise ValueError(
-            "instruments='optimal' simulates the game without conformity. With conformity=True, "
-            "use Instruments(...)."
-        )
-
-
-def _identified(sample: Sample, peers: LinearModel, method: str) -> Regression:
-    regression = set_up(sample, peers, ols=method == "ols")
-    require_identified(regression, sample, peers)
-    return regression
-
-
-def _solve(regression: Regression, peers: LinearModel, method: str, cov: str) -> Estimate:
-    match method:
+def solve_regression(regression: Regression, peers: PeerModel, settings: Settings) -> Solution:
+    """Apply the estimator that the settings name."""
+    match settings.method:
         case "smooth":
             assert isinstance(peers, Ranks)
             return smooth(regression, peers)
         case "liml":
-            return linear.liml(regression)
+            return Solution(estimators.liml(regression))
         case "jive":
-            return linear.jive(regression)
-        case "gmm":
-            return linear.gmm(regression, cov)
+            if regression.observations.n_clusters < 2:
+                raise ValueError(
+                    "method='jive' leaves out whole networks, and there is one. Add cov='network'."
+                )
+            require_resamplable(regression.observations)
+            return Solution(estimators.jive(regression))
+        case "gmm" if settings.errors != "iid":
+            return _gmm(regression, settings.clustered)
         case _:
-            return linear.two_stage(regression)
+            return Solution(estimators.two_stage(regression))
+
+
+def _identified(sample: Sample, peers: LinearModel, settings: Settings) -> Regression:
+    regression = set_up(sample, peers, ols=not settings.instrumented)
+    require_identified(regression, sample, peers)
+    return regression
+
+
+def _gmm(regression: Regression, clustered: bool) -> Solution:
+    """Weight the moments by their covariance at the 2SLS residuals."""
+    resid, notes = estimators.two_stage(regression).resid, []
+    spread = regression.z_matrix.moment_covariance(resid, clustered)
+    if clustered and len(pivoted_cholesky(spread / spread.max())[0]) < len(spread):
+        spread = regression.z_matrix.moment_covariance(resid, clustered=False)
+        notes.append(
+            f"Clustered GMM weights cannot be formed from {regression.observations.n_clusters:,} "
+            f"networks for {len(spread):,} moments, so the weights allow for heteroskedasticity "
+            "only. The standard errors still allow for clustering."
+        )
+    return Solution(estimators.gmm(regression, spread), notes)

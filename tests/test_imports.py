@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 ORDER = re.findall(r"^\| `peerkit/(\w+)", (ROOT / "CONTRIBUTING.md").read_text("utf-8"), re.M)
-HELPERS = {"arrays", "export", "messages", "progress", "writing"}
+HELPERS = {"export", "messages", "progress", "writing"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "peerkit").rglob("*.py")
@@ -55,3 +55,15 @@ def test_a_fit_loads_neither_the_papers_tables_nor_the_plotting_libraries():
     )
     assert "peerkit.fitting" in loaded
     assert not {"peerkit.replication", "matplotlib", "networkx"} & set(loaded)
+
+
+def test_the_core_imports_only_itself_numpy_scipy_and_threadpoolctl():
+    loaded = set()
+    for name in (name for name in MODULES if name.startswith("peerkit.core")):
+        assert all(ours.startswith("peerkit.core") for ours in imports(name))
+        for node in ast.walk(ast.parse(MODULES[name].read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                loaded |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                loaded.add(node.module.split(".")[0])
+    assert loaded - sys.stdlib_module_names == {"numpy", "peerkit", "scipy", "threadpoolctl"}

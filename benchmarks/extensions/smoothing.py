@@ -11,7 +11,7 @@ from scipy import stats
 
 import peerkit as pk
 from benchmarks.extensions.shared import DGP_E, FORMULA, outcome, score
-from peerkit.estimation.linear import two_stage
+from peerkit.core.estimators import two_stage
 from peerkit.estimation.smooth import smoother
 from peerkit.replication.simulations.experiments import SEED, TABLES
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 METHODS = ("2sls", "ols", "liml", "jive", "gmm", "smooth")
-COVARIANCES = ("cluster", "jackknife", "bootstrap", "robust", "iid")
+COVARIANCES = ("cluster", "jackknife", "bootstrap", "network", "robust", "iid")
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 
 
@@ -134,7 +134,7 @@ def _estimation(add: Any) -> None:
         "--cov": COVARIANCES,
     }.items():
         add(option, choices=choices, default=choices[0], help=f"(default: {choices[0]})")
-    add("--cluster", metavar="COLUMN", help="join whole networks into clusters, such as districts")
+    add("--cluster", metavar="COLUMN", help="cluster the errors by this, such as district or grade")
     add("--where", metavar="CONDITION", help='who is in the regression: "degree > 0"')
     add("--conformity", action="store_true", help="split the total into spillover and conformity")
     add("--draws", metavar="N", type=int, default=1000, help="bootstrap draws (default: 1000)")

@@ -92,7 +92,7 @@ def _record(fit: pk.Fit, options: argparse.Namespace) -> dict[str, Any]:
         "people": int(fit.nobs),
         "networks": int(fit.n_networks),
         "absorbed": list(fit.sample.observations.absorbed),
-        "cluster": fit.sample.observations.cluster_column,
+        "cluster": fit.sample.cluster_column,
         "clusters": int(fit.n_clusters),
         "people_incomplete": int(fit.sample.people_incomplete),
         "instruments": int(fit.n_instruments),

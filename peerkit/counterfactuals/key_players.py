@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Floats, Ints, Seed
+from peerkit.core.arrays import Floats, Ints, Seed
 from peerkit.counterfactuals.policy import CES_UNDEFINED, counterfactual
 from peerkit.counterfactuals.recovery import Recovery
 from peerkit.counterfactuals.scenarios import ROUNDING, FittedGame

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
-from peerkit.arrays import Bools, Floats, Ints
+from peerkit.core.arrays import Bools, Floats, Ints
 from peerkit.estimation.sample import Sample
 from peerkit.messages import some, warn
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Floats, Ints, Seed
+from peerkit.core.arrays import Floats, Ints, Seed
 from peerkit.counterfactuals.recovery import Recovery
 from peerkit.counterfactuals.scenarios import FittedGame
 from peerkit.counterfactuals.uncertainty import Draws, check_request

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Bools, Floats, Ints
+from peerkit.core.arrays import Bools, Floats, Ints
+from peerkit.core.friends import Friends
 from peerkit.counterfactuals.link_terms import DegreeTerms, InterceptGaps
 from peerkit.counterfactuals.scenarios import FittedGame, require_degrees, tolerance
 from peerkit.messages import require_choice
-from peerkit.networks.friends import Friends
 from peerkit.peers.ces import CES
 from peerkit.results.fit import Fit
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from peerkit.arrays import Bools, Floats, Ints
+from peerkit.core.arrays import Bools, Floats, Ints
+from peerkit.core.friends import Friends
+from peerkit.core.game import Game
 from peerkit.messages import some
-from peerkit.networks.friends import Friends
 from peerkit.peers.base import LinearModel, PeerModel
 from peerkit.peers.ces import CES
-from peerkit.peers.game import Game
+from peerkit.peers.game import game_of
 from peerkit.peers.linear import Ranks
 
 PRECISION = 1e-10  # of outcomes, relative to their standard deviation
@@ -86,7 +87,7 @@ class FittedGame:
 
     def _game(self, friends: Friends, check: bool) -> Game:
         require_degrees(self.peers, {*friends.degrees, *self.friends.degrees})
-        game = Game.of(friends, self.peers, self.beta)
+        game = game_of(friends, self.peers, self.beta)
         if check:
             game.require_contraction(
                 f"These are the estimates for {self.peers}. Fit fewer terms, or pass check=False "
@@ -120,7 +121,7 @@ def _follow(game: Game, alpha: Floats, start: Floats, tol: float) -> Floats:
     """
     y, runaway = start, 1e3 * (np.abs(start).max() + np.abs(alpha).max())
     for _ in range(ROUNDS_WITHOUT_GUARANTEE):
-        y, previous = alpha + game.pull(y), y
+        y, previous = alpha + game.peer_effect(y), y
         step = np.abs(y - previous)
         if not tol < step.max() < runaway:
             break
@@ -140,9 +141,9 @@ def _with_ces_shortcut(game: Game, friends: Friends, rho: float, beta: float) ->
             means = (friends.averager @ (values / top) ** rho + isolated) ** (1 / rho)
             return beta * top * means * ~isolated
         # Outcomes may dip below zero on the way to an equilibrium in which all are positive.
-        return game.pull(np.maximum(y, np.finfo(float).tiny))
+        return game.peer_effect(np.maximum(y, np.finfo(float).tiny))
 
-    return replace(game, pull=pull)
+    return replace(game, peer_effect=pull)
 
 
 def _copies(friends: Friends, removed: Bools) -> Friends:

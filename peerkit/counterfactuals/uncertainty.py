@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from peerkit.arrays import Floats, Seed
+from peerkit.core.arrays import Floats, Seed
 from peerkit.counterfactuals.recovery import Recovery
 from peerkit.counterfactuals.scenarios import FittedGame
 from peerkit.messages import warn
-from peerkit.peers.game import Game
+from peerkit.peers.game import game_of
 from peerkit.progress import progress_bar
 from peerkit.results.fit import Fit
 
@@ -58,7 +58,7 @@ class Draws:
         with progress_bar("Intervals", draws, show=work * draws > LONG) as advance:
             for params in coefficients:
                 game = recovery.game(params, rng)
-                broken += not Game.of(game.friends, game.peers, game.beta, degrees).contracts
+                broken += not game_of(game.friends, game.peers, game.beta, degrees).contracts
                 with np.errstate(invalid="ignore"):  # opposite infinities average to NaN
                     values.append(compute(game))
                 advance(1)

@@ -12,15 +12,14 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import brentq, minimize_scalar
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import residual_maker, unit_scale
-from peerkit.estimation.blocks import Columns
-from peerkit.estimation.estimate import Estimate
+from peerkit.core.algebra import residual_maker, unit_scale
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Columns
+from peerkit.core.estimators import Estimate, two_stage
+from peerkit.core.regression import Regression
 from peerkit.estimation.identification import require_identified
-from peerkit.estimation.instrument_matrix import given_instruments, instruments_for
 from peerkit.estimation.instruments import Instruments, Predicted
-from peerkit.estimation.linear import two_stage
-from peerkit.estimation.regression import Regression, on_terms
+from peerkit.estimation.regression import instruments_for, on_terms, with_excluded
 from peerkit.estimation.sample import Sample
 from peerkit.messages import warn
 from peerkit.peers.ces import CES, PowerMean
@@ -40,20 +39,16 @@ def estimate_ces(sample: Sample, peers: CES, ols: bool) -> tuple[Estimate, CES]:
     predicted = PowerMean(friends, prediction(sample)) if own_recipe and not ols else means
     chosen = None if own_recipe or ols else instruments_for(sample, Mean())
 
-    def regression(
-        rho: float, terms: Floats, names: list[str], y: Floats | None = None
-    ) -> Regression:
-        pair = np.column_stack(predicted.with_slope(rho))
-        result = on_terms(
-            sample, chosen or given_instruments(sample, pair[:, : len(names)]), terms, names, y
-        )
+    def regression(rho: float, terms: Floats, y: Floats = sample.y) -> Regression:
+        pair, k = np.column_stack(predicted.with_slope(rho)), terms.shape[1]
+        result = on_terms(sample, chosen or with_excluded(sample, Columns(pair[:, :k])), terms, y)
         require_identified(result, sample, peers)
         return result
 
     if peers.rho is not None:
-        return two_stage(regression(peers.rho, means.at(peers.rho)[:, None], ["beta"])), peers
+        return two_stage(regression(peers.rho, means.at(peers.rho)[:, None])), peers
 
-    regression(1, np.column_stack(means.with_slope(1)), ["beta", "rho"])  # fail before the search
+    regression(1, np.column_stack(means.with_slope(1)))  # fail before the search
     search = Search(sample, means, predicted, None if chosen is None else chosen.project)
     rho = search.solution()
     beta = search.at(rho)[0]
@@ -64,8 +59,8 @@ def estimate_ces(sample: Sample, peers: CES, ols: bool) -> tuple[Estimate, CES]:
     scale = unit_scale(exogenous.T @ exogenous)
     gamma = np.linalg.lstsq(exogenous / scale, rest)[0] / scale
     resid = sample.observations.to_people(rest - exogenous @ gamma)
-    linearised = regression(rho, np.column_stack([mean, beta * slope]), ["beta", "rho"], resid)
-    return Estimate.linearised(np.r_[beta, rho, gamma], linearised), CES(rho)
+    linearised = regression(rho, np.column_stack([mean, beta * slope]), resid)
+    return Estimate.linearised(np.r_[beta, rho, sample.recombination @ gamma], linearised), CES(rho)
 
 
 def prediction(sample: Sample) -> Floats:

@@ -4,23 +4,24 @@ Their outcomes show the full effect gamma of the covariates. Everyone else respo
 type by ``1 - conformity`` times as much, so comparing the two gives total conformity.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import COLLINEAR, Orthonormal, first_collinear, solve
-from peerkit.estimation.blocks import Columns
-from peerkit.estimation.estimate import Estimate
-from peerkit.estimation.linear import two_stage
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import COLLINEAR, orthonormal, solve
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Columns
+from peerkit.core.estimators import Estimate, two_stage
+from peerkit.core.instruments import InstrumentMatrix
+from peerkit.core.regression import Regression
+from peerkit.estimation.identification import centring, first_collinear
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
+from peerkit.estimation.solution import Solution
 from peerkit.messages import some
 
-SPARE_FRIENDLESS = 10
+LEAST_DF = 10  # of the first step
 
 
-def estimate_conformity(sample: Sample, social: Regression, cov: str) -> Estimate:
+def estimate_conformity(sample: Sample, social: Regression, settings: Settings) -> Solution:
     """Estimate in two steps, given the regression for the people who have friends.
 
     The estimate's regression stacks the moments of both steps, so that every covariance accounts
@@ -34,45 +35,43 @@ def estimate_conformity(sample: Sample, social: Regression, cov: str) -> Estimat
         )
     first = _FirstStep(sample)
     observations, n_peer, n_own = sample.observations, social.n_endogenous, len(first.gamma)
-    names = np.insert(np.array(social.names, dtype=object), n_peer, "conformity")
-    in_first = np.isin(np.arange(len(names)), n_peer + 1 + np.arange(n_own))
+    width = social.n_regressors + 1  # with conformity, which follows the peer terms
+    in_first = np.isin(np.arange(width), n_peer + 1 + np.arange(n_own))
 
     terms, own, context, outcome = np.split(social.data, [n_peer, n_peer + n_own, -1], axis=1)
     data = np.hstack([terms, own @ first.gamma[:, None], context, outcome])
-    second = two_stage(Regression(social.z_matrix, data, list(names[~in_first]), n_peer))
+    second = two_stage(Regression(social.z_matrix, data, n_peer))
     effects, (weight,), scaled_delta = np.split(second.params, [n_peer, n_peer + 1])
     delta = scaled_delta / weight
 
     # Derivatives of the fitted outcome, then the residual; and the instruments of each step.
-    stacked = np.zeros((len(observations), len(names) + 1))
-    instruments = np.zeros((len(observations), len(names)))
-    types, friendly, alone = (
-        own @ first.gamma + context @ delta,
-        observations.social,
-        ~observations.social,
-    )
+    stacked = np.zeros((len(observations), width + 1))
+    instruments = np.zeros((len(observations), width))
+    types = own @ first.gamma + context @ delta
+    friendly, alone = observations.social, ~observations.social
     stacked[friendly] = np.c_[terms, -types, weight * own, weight * context, second.resid]
     instruments[np.ix_(friendly, ~in_first)] = second.regression.fitted_regressors()
     stacked[np.ix_(alone, in_first)] = instruments[np.ix_(alone, in_first)] = first.x
     stacked[alone, -1] = first.resid
     resid = stacked[:, -1].copy()
 
-    if cov == "cluster":
+    if settings.cov == "cluster":
         stacked[alone, -1] = first.unshrunk_resid()
-    elif cov == "iid":  # conformity shrinks the errors of people with friends; even them out
+    elif (
+        settings.errors == "iid"
+    ):  # conformity shrinks the errors of people with friends; even them out
         variance = (second.resid**2).sum() / second.regression.df_resid
         stacked[alone] *= np.sqrt(variance * first.df_resid / (first.resid**2).sum())
 
-    regression = Regression.exactly_identified(observations, stacked, instruments, list(names))
+    z_matrix = InstrumentMatrix(observations, [], [Columns(observations.to_people(instruments))])
+    regression = Regression(z_matrix, stacked, width)
     estimate = Estimate.linearised(np.r_[effects, 1 - weight, first.gamma, delta], regression)
-    df = first.df_resid
-    if cov not in ("iid", "robust"):
-        df = first.effective_df(own.T @ own @ first.gamma)
+    df = first.effective_df(own.T @ own @ first.gamma) if settings.clustered else first.df_resid
     note = (
         f"Conformity, spillover and the covariates' effects rest on the {len(first.x):,} people "
         f"with no friends, so their intervals use t with {df:,} degrees of freedom."
     )
-    return replace(estimate, reported_resid=resid, first_step_df=df, notes=[note])
+    return Solution(estimate, [note], resid, df)
 
 
 class _FirstStep:
@@ -87,7 +86,7 @@ class _FirstStep:
             ~observations.social
         ]
         self.x, y = data[:, :-1], data[:, -1]
-        networks = observations.cluster[~observations.social]
+        networks = observations.clusters[observations.rows[~observations.social]]
         self._starts = np.flatnonzero(np.diff(networks, prepend=-1))
         self._gram = self.x.T @ self.x
         n_cells = len(np.unique(observations.groups[observations.rows[~observations.social]]))
@@ -98,7 +97,7 @@ class _FirstStep:
 
     def unshrunk_resid(self) -> Floats:
         """Undo, network by network, the way that fitting shrinks residuals (the CR2 correction)."""
-        q = Orthonormal(self._gram).coordinates(self.x.T).T
+        q = orthonormal(self.x)
         pieces = []
         for rows in np.split(np.arange(len(q)), self._starts[1:]):
             directions, sizes, _ = np.linalg.svd(q[rows], full_matrices=False)
@@ -117,13 +116,11 @@ class _FirstStep:
         if not names:
             raise ValueError("Conformity shows in the effects of covariates, and there are none.")
         sizes = np.diff([*self._starts, len(self.x)])
-        if self.df_resid < SPARE_FRIENDLESS or (sizes > 1).sum() < min(
-            2, sample.observations.n_clusters
-        ):
+        if self.df_resid < LEAST_DF or (sizes > 1).sum() < min(2, sample.observations.n_clusters):
             raise ValueError(
                 "Conformity is estimated from people with no friends, and the regression has too "
                 f"few: {len(self.x):,} in {len(sizes):,} network(s). It takes one for each of "
-                f"those networks, one for each covariate and {SPARE_FRIENDLESS} more, spread over "
+                f"those networks, one for each covariate and {LEAST_DF} more, spread over "
                 "at least two networks."
             )
         if found := first_collinear(self._gram, list(range(len(names)))):
@@ -132,5 +129,5 @@ class _FirstStep:
             raise ValueError(
                 f"Among people with no friends, '{names[column]}' "
                 f"{f'is collinear with {partners}' if others else 'does not vary'} within "
-                "networks, so conformity cannot be estimated with it. Drop it."
+                f"networks, so conformity cannot be estimated with it. Drop it.{centring(sample)}"
             )

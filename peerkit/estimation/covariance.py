@@ -1,87 +1,74 @@
-"""The five covariance estimators."""
+"""Choose the core's covariance for a fit, and say when it cannot be trusted."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import numpy as np
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.algebra import COLLINEAR, inverse, solve, unit_scale
-from peerkit.estimation.estimate import Estimate
-from peerkit.estimation.linear import normal_matrix
-from peerkit.estimation.observations import Observations
-from peerkit.estimation.resampling import bootstrap_counts, jackknife_counts, resampled
-from peerkit.messages import some, warn
+from peerkit.core import covariance as core
+from peerkit.core.arrays import Floats
+from peerkit.core.estimators import Estimate
+from peerkit.core.instruments import InstrumentMatrix
+from peerkit.core.resampling import Progress, bootstrap_counts, jackknife_counts
+from peerkit.estimation.clusters import FEW
+from peerkit.estimation.limits import require_resamplable
+from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
+from peerkit.messages import require_draws, some, warn
+from peerkit.progress import progress_bar
 
-BY_CLUSTER = ("cluster", "jackknife", "bootstrap")
-COVARIANCES = (*BY_CLUSTER, "robust", "iid")
-FEW_NETWORKS = 20
 
-
-def check_networks(observations: Observations, kind: str) -> None:
-    """Refuse to compare networks when there is one, and warn when there are few."""
-    m, units = observations.n_clusters, "clusters" if observations.cluster_column else "networks"
-    if observations.cluster_column and m < 2:
+def check_clusters(sample: Sample, settings: Settings) -> None:
+    """Refuse to compare clusters when there is one, and warn when there are few."""
+    m = sample.observations.n_clusters
+    if sample.cluster_column and m < 2:
         raise ValueError(
-            f"cluster='{observations.cluster_column}' makes one cluster, and two are needed."
+            f"cluster='{sample.cluster_column}' makes one cluster, and two are needed."
         )
-    if kind in BY_CLUSTER and m < 2:
+    if settings.clustered and m < 2:
         raise ValueError(
-            f"cov='{kind}' compares networks, and the data have only one network with any "
-            "variation. Name the column that labels the networks with group=, or use cov='robust', "
-            "which takes people's errors to be independent."
+            f"cov='{settings.cov}' compares networks, and the data have only one network with any "
+            "variation. Name the column that labels the networks with group=, or use "
+            "cov='network' with method='jive'. cov='robust' takes errors to be independent."
         )
-    if kind in ("cluster", "bootstrap") and m < FEW_NETWORKS:
+    if settings.clustered and settings.variance != "jackknife" and m < FEW:
+        better = "" if sample.cluster_column else ", and cov='network' with method='jive' more so"
         warn(
-            f"With only {m} {units}, cov='{kind}' tends to give standard errors that are too "
-            "small. cov='jackknife' is safer."
+            f"With only {sample.counted_clusters}, cov='{settings.cov}' tends to give standard "
+            f"errors that are too small. cov='jackknife' is safer{better}."
         )
 
 
-def covariance(estimate: Estimate, kind: str, draws: int, seed: Seed) -> Floats:
-    """Estimate the covariance of the coefficients, small-sample factor included."""
-    regression = estimate.regression
-    n, k, m = (
-        len(regression.observations),
-        len(regression.names),
-        regression.observations.n_clusters,
-    )
-    if kind == "bootstrap":
-        shifts = _shifts(estimate, bootstrap_counts(regression.observations, draws, seed))
-        return np.atleast_2d(np.cov(shifts.T))
-    if kind == "jackknife":
-        shifts = _shifts(estimate, jackknife_counts(regression.observations))
-        return (m - 1) / m * shifts.T @ shifts
-
-    bread = inverse(
-        normal_matrix(regression.projected, regression.products, estimate.liml)[:-1, :-1]
-    )
-    if kind == "iid":
-        return bread * (estimate.resid**2).sum() / regression.df_resid
-    if kind == "robust":
-        scores = regression.fitted_regressors() * estimate.resid[:, None]
-        factor = (n - regression.observations.n_singletons) / regression.df_resid
-    else:  # fixed effects that lie within clusters cost no degrees of freedom here
-        scores = regression.cluster_scores(estimate.combination)
-        factor = m / (m - 1) * (n - 1) / (n - k - regression.observations.n_crossing)
-    influence = scores @ bread
-    return factor * influence.T @ influence
-
-
-def _shifts(estimate: Estimate, counts: Floats) -> Floats:
-    """Estimate again on each resample, and return how far the coefficients move."""
-    regression = estimate.regression
-    data = np.column_stack([regression.data[:, :-1], estimate.resid])
-    whole_sample = np.ones_like(counts[:1])
-    projected, products = resampled(regression.z_matrix, data, np.vstack([whole_sample, counts]))
-    normal = normal_matrix(projected, products, estimate.liml)
-
-    scale = unit_scale(projected[0, :-1, :-1])
-    sizes, directions = np.linalg.eigh(projected[:, :-1, :-1] / np.outer(scale, scale))
-    lost = sizes < min(COLLINEAR, sizes[0, 0] / 1e3)
-    if lost.any():
-        involved = (np.abs(directions.mT[lost]) > 0.05).any(axis=0)
+def covariance(estimate: Estimate, settings: Settings, terms: Sequence[str] = ()) -> Floats:
+    """Estimate the covariance of the coefficients. Given their names, warn of any in doubt."""
+    regression, observations = estimate.regression, estimate.regression.observations
+    match settings.variance:
+        case "homoskedastic":
+            return core.homoskedastic(estimate)
+        case "sandwich":
+            return core.sandwich(estimate, settings.clustered)
+        case "jackknife":
+            require_resamplable(observations, observations.n_clusters, regression.n_regressors)
+            counts, spread = jackknife_counts(observations), core.jackknife
+        case _:
+            require_draws(settings.draws)
+            require_resamplable(observations, settings.draws, regression.n_regressors)
+            counts = bootstrap_counts(observations, settings.draws, settings.seed)
+            spread = core.bootstrap
+    with resampling_bar(regression.z_matrix, regression.data, len(counts) + 1) as advance:
+        moved, lost = core.shifts(estimate, counts, advance)
+    if terms and lost.any():
         warn(
-            f"{some(np.array(regression.names)[involved].tolist())} cannot be estimated in "
+            f"{some(np.array(terms)[lost.any(axis=0)].tolist())} cannot be estimated in "
             f"{lost.any(axis=1).sum():,} of {len(counts):,} resamples, because few networks carry "
             "the information. Their standard errors are unreliable."
         )
-    moved = solve(normal[:, :-1, :-1], normal[:, :-1, -1:])[..., 0]
-    return moved[1:] - moved[0]
+    return spread(moved)
+
+
+def resampling_bar(
+    z_matrix: InstrumentMatrix, data: Floats, draws: int
+) -> AbstractContextManager[Progress]:
+    """Show the progress of resampling, if it will take seconds."""
+    long = draws * (len(z_matrix.span.kept) + data.shape[1]) ** 3 > 1e11
+    return progress_bar("Resampling networks", draws, show=long)

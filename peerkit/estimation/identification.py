@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from peerkit.estimation.algebra import COLLINEAR, first_collinear
+from peerkit.core.algebra import COLLINEAR, redundant, unit_scale
+from peerkit.core.arrays import Floats
+from peerkit.core.regression import Regression
 from peerkit.estimation.instruments import Instruments
-from peerkit.estimation.regression import Regression
 from peerkit.estimation.sample import Sample
 from peerkit.messages import some, warn
 from peerkit.peers.base import LinearModel, PeerModel
@@ -18,22 +19,20 @@ _NO_FRIENDS_OF_FRIENDS = (
 
 def require_identified(regression: Regression, sample: Sample, peers: PeerModel) -> None:
     """Check that the regressors are independent, and stay so when instruments predict them."""
-    names, n_peer = regression.names, regression.n_endogenous
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise ValueError(f"The name {some(repeated)} is taken by a coefficient. Rename the column.")
+    n_peer, n_own = regression.n_endogenous, len(sample.own.names)
+    names = [*[*peers.names, "rho"][:n_peer], *sample.exogenous_names]  # CES may add its rho
+    context = range(n_peer + n_own, n_peer + n_own + len(sample.regressors[1].names))
     if regression.df_resid < 1:
         raise ValueError(
             f"{len(regression.observations):,} people are too few for {len(names):,} "
-            f"coefficients and {regression.observations.n_absorbed:,} fixed effects."
+            f"coefficients and {regression.observations.effects.rank:,} fixed effects."
         )
     if regression.products[-1, -1] == 0:
         raise ValueError(f"The outcome '{sample.outcome}' {_is_constant(regression)}.")
 
     # Intercept, covariates, then peer terms: blame falls on the last of a collinear set.
-    order = sorted(range(len(names)), key=lambda i: (names[i] != "Intercept", i < n_peer))
-    open_triads = any(
-        block.friends.at_two_steps().any() for block in regression.observations.blocks
-    )
+    order = sorted(range(len(names)), key=lambda i: (i < context.stop, i < n_peer))
+    open_triads = any(block.friends.any_at_two_steps() for block in regression.observations.blocks)
     closed = "" if open_triads else f" {_NO_FRIENDS_OF_FRIENDS}"
 
     if found := first_collinear(regression.products, order):
@@ -42,10 +41,11 @@ def require_identified(regression: Regression, sample: Sample, peers: PeerModel)
         advice = "Drop it."
         if column < n_peer:
             advice = _too_few_friends(sample, peers) or f"Use fewer peer terms.{closed}"
-        elif names[column].startswith("friends("):
+        elif column in context:
             advice = f"Leave it out with contextual=[...] or contextual=False.{closed}"
         raise ValueError(
             f"'{names[column]}' {fault if others else _is_constant(regression)}. {advice}"
+            f"{centring(sample)}"
         )
 
     excluded = regression.z_matrix.n_excluded
@@ -64,6 +64,21 @@ def require_identified(regression: Regression, sample: Sample, peers: PeerModel)
         )
     if closed and sample.context.names and isinstance(sample.instruments, Instruments):
         warn(f"{_NO_FRIENDS_OF_FRIENDS} These estimates rest on group sizes and functional form.")
+
+
+def first_collinear(gram: Floats, order: list[int]) -> tuple[int, list[int]] | None:
+    """Find the first column in `order` that earlier ones reproduce, and which those are."""
+    for column in redundant(gram, order)[:1]:
+        earlier, scaled = order[: order.index(column)], gram / np.outer(*[unit_scale(gram)] * 2)
+        weights = np.linalg.solve(scaled[np.ix_(earlier, earlier)], scaled[earlier, column])
+        return column, [earlier[i] for i in np.flatnonzero(np.abs(weights) > 1e-4)]
+    return None
+
+
+def centring(sample: Sample) -> str:
+    """Advise centring, where a column may only seem collinear for lack of digits."""
+    advice = " If a variable is far from zero, as a year is, centring it may be enough."
+    return advice if sample.has_distant_values() else ""
 
 
 def idle_instruments(regression: Regression, sample: Sample) -> str:

@@ -1,12 +1,8 @@
-"""Instruments built from friends' covariates."""
+"""The recipes by which a user asks for instruments."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from peerkit.arrays import Floats
-from peerkit.estimation.blocks import Block, Columns
-from peerkit.peers import kernel
-from peerkit.peers.base import LinearModel
 from peerkit.peers.linear import Quantiles
 
 
@@ -52,25 +48,3 @@ class Instruments:
 @dataclass(frozen=True)
 class Predicted(Instruments):
     """The recipe of ``instruments="predicted"``: the same terms, of one predicted outcome."""
-
-
-@dataclass(frozen=True, eq=False)
-class Transformed(Columns):
-    """A peer model's terms of some columns and, if `averaged`, of their friends' averages."""
-
-    model: LinearModel
-    distance: int
-    averaged: bool = True
-
-    @property
-    def width(self) -> int:
-        return (1 + self.averaged) * self.values.shape[1] * len(self.model.names) * self.distance
-
-    def columns(self, block: Block) -> Iterator[Floats]:
-        own = self.values[block.people]
-        for values in (own, block.friends.averager @ own)[: 1 + self.averaged] if own.size else ():
-            terms = self.model.terms(block.friends, values)
-            yield terms.reshape(len(own), -1)
-            if self.distance == 2:
-                further = kernel.second_step(block.friends, self.model.table, values, terms)
-                yield further.reshape(len(own), -1)

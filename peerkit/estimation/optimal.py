@@ -10,13 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.algebra import solve
-from peerkit.estimation.blocks import Columns
+from peerkit.core.algebra import solve
+from peerkit.core.arrays import Floats, Seed
+from peerkit.core.blocks import Columns
+from peerkit.core.game import Game
 from peerkit.estimation.sample import Sample
-from peerkit.peers import kernel
 from peerkit.peers.base import LinearModel
-from peerkit.peers.game import Game
 
 RESAMPLES = 32
 MAX_MODULUS = 0.95
@@ -30,16 +29,12 @@ def with_optimal_instruments(
     friends, rng = sample.observations.friends, np.random.default_rng(seed)
     first_step = {d: peers.table(d) @ beta[:, None] for d in {1, *friends.degrees}}
     effects = {d: _contracting(column) for d, column in first_step.items()}
-    game = Game(
-        lambda y: kernel.peer_terms(friends, effects.__getitem__, y)[..., 0],
-        max(float(np.abs(column).sum()) for column in effects.values()),
-        "in the simulation of optimal instruments",
-    )
-    expected, errors = _split_types(sample, sample.y - game.pull(sample.y[:, None])[:, 0])
+    game = Game.linear(friends, effects.__getitem__)
+    expected, errors = _split_types(sample, sample.y - game.peer_effect(sample.y[:, None])[:, 0])
     tol = TOLERANCE * errors.std()
     # Starting from the observed outcomes would leave a trace of the true errors.
     start = game.solve(expected[:, None], expected[:, None], tol)
-    shocks = rng.choice(errors, (len(expected), RESAMPLES))
+    shocks = rng.choice(np.sort(errors), (len(expected), RESAMPLES))[np.argsort(sample.order)]
     outcomes = game.solve(expected[:, None] + shocks, start + shocks, tol)
     terms = (peers.terms(friends, y[:, None])[:, 0] for y in outcomes.T)
     instruments = np.asarray(sum(terms)) / RESAMPLES
@@ -77,8 +72,7 @@ def _split_types(sample: Sample, types: Floats) -> tuple[Floats, Floats]:
     data = observations.stack([*sample.exogenous, Columns(types[:, None])])
     x, alpha = data[:, :-1], data[:, -1]
     slopes = solve(x.T @ x, x.T @ alpha[:, None])[:, 0]
-    covariates = np.hstack([part.values for part in sample.regressors[:2]])
-    index = covariates @ slopes[: covariates.shape[1]]
+    index = np.hstack([source.values for source in sample.exogenous]) @ slopes
 
     # A network's estimated fixed effect holds its members' errors, which must stay out of their
     # instruments. Intercepts are therefore pooled over networks, for four kinds of people.

@@ -1,91 +1,56 @@
-"""A linear instrumental-variables problem, reduced to its cross-products."""
+"""Turn a sample and a peer model into the core's regression."""
 
-from collections.abc import Sequence
+import numpy as np
 
-from peerkit.arrays import Floats
-from peerkit.estimation.blocks import Columns
-from peerkit.estimation.instrument_matrix import (
-    InstrumentMatrix,
-    given_instruments,
-    instruments_for,
-)
-from peerkit.estimation.observations import Observations
+from peerkit.core.algebra import ROUNDING, solve
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Columns
+from peerkit.core.instruments import InstrumentMatrix, Transformed
+from peerkit.core.regression import Regression
+from peerkit.estimation.instruments import Instruments, Predicted
+from peerkit.estimation.limits import require_room
+from peerkit.estimation.predicted import predicted_instruments
 from peerkit.estimation.sample import Sample
 from peerkit.peers.base import LinearModel
-
-
-class Regression:
-    """Regressors W, an outcome y and instruments Z, all net of fixed effects.
-
-    Attributes
-    ----------
-    data : array
-        V = [W, y], with a row for each observation. The `n_endogenous` peer terms come first.
-    products : array
-        V'V.
-    coordinates : array
-        Q'V, where Q is the orthonormal basis of the instruments.
-    projected : array
-        V'QQ'V. Two-stage least squares needs nothing else.
-    """
-
-    def __init__(
-        self, z_matrix: InstrumentMatrix, data: Floats, names: Sequence[str], n_endogenous: int
-    ) -> None:
-        self.z_matrix, self.observations, self.data = z_matrix, z_matrix.observations, data
-        self.names, self.n_endogenous = list(names), n_endogenous
-        cross, self._by_cluster = z_matrix.cross(data)
-        self.coordinates = z_matrix.span.coordinates(cross)
-        self.products = data.T @ data
-        self.projected = self.coordinates.T @ self.coordinates
-
-    @classmethod
-    def exactly_identified(
-        cls, observations: Observations, data: Floats, instruments: Floats, names: Sequence[str]
-    ) -> "Regression":
-        """Pair each regressor with one instrument, given for each observation."""
-        return cls(
-            InstrumentMatrix(observations, [], [Columns(observations.to_people(instruments))]),
-            data,
-            names,
-            len(names),
-        )
-
-    @property
-    def df_resid(self) -> int:
-        """Observations, less coefficients and fixed effects."""
-        return len(self.observations) - len(self.names) - self.observations.n_absorbed
-
-    def fitted_regressors(self) -> Floats:
-        """Return the first stage's prediction of every regressor."""
-        return self.z_matrix.combine(self.coordinates[:, :-1])
-
-    def cluster_scores(self, combination: Floats) -> Floats:
-        """Sum predicted regressor times residual over each network, for the residual V c."""
-        if self._by_cluster is None:
-            resid = self.data @ combination
-            return self.observations.sum_by_cluster(self.fitted_regressors() * resid[:, None])
-        first_stage = self.z_matrix.span.coefficients(self.coordinates[:, :-1])
-        return self._by_cluster @ combination @ first_stage
+from peerkit.peers.linear import Quantiles
 
 
 def set_up(sample: Sample, peers: LinearModel, ols: bool = False) -> Regression:
     """Set up a linear peer model. Under OLS its peer terms are their own instruments."""
-    z_matrix = (
-        None if ols else instruments_for(sample, peers)
-    )  # first, as it refuses what is too large
+    z_matrix = None if ols else instruments_for(sample, peers)  # first, as it may be too large
     terms = peers.terms(sample.net.friends, sample.y[:, None])[:, 0]
-    return on_terms(sample, z_matrix or given_instruments(sample, terms), terms, peers.names)
+    return on_terms(sample, z_matrix or with_excluded(sample, Columns(terms)), terms, sample.y)
 
 
-def on_terms(
-    sample: Sample,
-    z_matrix: InstrumentMatrix,
-    terms: Floats,
-    names: Sequence[str],
-    y: Floats | None = None,
-) -> Regression:
-    """Set up the regression of the outcome on these peer terms and the covariates."""
-    outcome = (sample.y if y is None else y)[:, None]
-    data = z_matrix.observations.stack([Columns(terms), *sample.exogenous, Columns(outcome)])
-    return Regression(z_matrix, data, [*names, *sample.exogenous_names], len(names))
+def instruments_for(sample: Sample, peers: LinearModel) -> InstrumentMatrix:
+    """Follow the sample's recipe for a peer model, reusing another fit's matrix if it matches."""
+    recipe = sample.instruments
+    if isinstance(recipe, Instruments):
+        model = peers if recipe.levels is None else Quantiles(recipe.levels)
+        terms = Transformed(sample.instrumented.values, model.table, recipe.distance)
+        excluded = predicted_instruments(sample, terms) if isinstance(recipe, Predicted) else terms
+    else:
+        excluded = Columns(recipe)
+    return with_excluded(sample, excluded).reused(sample.in_use)
+
+
+def with_excluded(sample: Sample, *excluded: Columns) -> InstrumentMatrix:
+    """Return the matrix of the sample's covariates and these excluded instruments."""
+    return require_room(
+        InstrumentMatrix(sample.observations, sample.exogenous, excluded, sample.far_from_zero)
+    )
+
+
+def on_terms(sample: Sample, z_matrix: InstrumentMatrix, terms: Floats, y: Floats) -> Regression:
+    """Set up the regression of `y` on these peer terms and the covariates."""
+    data = z_matrix.observations.stack([Columns(terms), *sample.exogenous, Columns(y[:, None])])
+    k, recombination = terms.shape[1], np.eye(data.shape[1])
+    if sample.far_from_zero:  # take the covariates out of the peer terms and the outcome too
+        x, outer = data[:, k:-1], [*range(k), -1]
+        slopes = solve(x.T @ x, x.T @ data[:, outer])
+        left, whole = np.linalg.norm([data[:, outer] - x @ slopes, data[:, outer]], axis=1)
+        slopes *= left > ROUNDING * whole
+        data[:, outer] -= x @ slopes
+        recombination[k:-1, k:-1] = sample.recombination
+        recombination[k:-1, outer] = -sample.recombination @ slopes
+    return Regression(z_matrix, data, k, recombination)

@@ -11,18 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Bools, Floats, Ints
-from peerkit.estimation.algebra import redundant
-from peerkit.estimation.blocks import Columns
+from peerkit.core.algebra import orthogonaliser, redundant
+from peerkit.core.arrays import Bools, Floats, Ints
+from peerkit.core.blocks import Columns
+from peerkit.core.friends import Friends
+from peerkit.core.observations import Observations
+from peerkit.core.partition import partition
+from peerkit.estimation import clusters
 from peerkit.estimation.instruments import Instruments
-from peerkit.estimation.observations import Observations
+from peerkit.estimation.limits import require_few_levels
 from peerkit.formulas.covariates import Covariates
 from peerkit.formulas.specification import Specification
-from peerkit.messages import some
+from peerkit.messages import counted, some
 from peerkit.networks import columns
-from peerkit.networks.friends import Friends
 from peerkit.networks.network import Network
-from peerkit.networks.tables import column_of
 from peerkit.peers.base import LinearModel
 
 
@@ -48,6 +50,12 @@ class Sample:
         The own covariates that depend on the number of friends.
     dropped : tuple of str
         Regressors that the others, or the fixed effects, made redundant.
+    cluster_column : str, optional
+        The column that gave the clusters, if they are not the networks.
+    partitioned : bool
+        Whether the clusters were made by cutting large networks.
+    far_from_zero : bool
+        Whether columns are orthogonalised, because a variable such as a year is far from zero.
     in_use : WeakSet
         The instrument matrices of the fits that the user holds on the same links.
     """
@@ -68,6 +76,9 @@ class Sample:
     instrument_names: tuple[str, ...] = ()
     degree_columns: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
+    cluster_column: str | None = None
+    partitioned: bool = False
+    far_from_zero: bool = False
     in_use: WeakSet[Any] = field(default_factory=WeakSet)
 
     @classmethod
@@ -109,17 +120,15 @@ class Sample:
             )
 
         outcome, own, context, instrumented, degree_columns = specification.evaluate(kept, used)
-        observations = Observations(
-            kept.friends,
-            kept.group_numbers,
-            used,
-            fixed_effects,
-            specification.fixed_effects(kept),
-            cluster,
-            None if cluster is None else _clusters(kept, cluster),
+        labels = (
+            kept.group_numbers if cluster is None else clusters.from_column(kept, cluster, used)
         )
-        given = isinstance(instruments, pd.DataFrame)
-        return cls(
+        absorbed = specification.fixed_effects(kept)
+        observations = Observations(
+            kept.friends, kept.group_numbers, used, fixed_effects, labels, absorbed
+        )
+        given = instruments[stay] if isinstance(instruments, pd.DataFrame) else None
+        sample = cls(
             net=kept,
             observations=observations,
             outcome=outcome.names[0],
@@ -127,16 +136,54 @@ class Sample:
             own=own,
             context=context,
             instrumented=instrumented,
-            instruments=_numeric(kept, instruments[stay])
-            if isinstance(instruments, pd.DataFrame)
-            else instruments,
+            instruments=instruments if given is None else _numeric(kept, given),  # type: ignore[arg-type]
             people_lost=len(net) - len(kept),
             links_lost=net.friends.matrix.nnz - kept.friends.matrix.nnz,
             people_incomplete=int((stay & ~complete).sum()),
-            instrument_names=tuple(map(str, instruments)) if given else (),  # type: ignore[arg-type]
+            instrument_names=() if given is None else tuple(map(str, given)),
             degree_columns=degree_columns,
+            cluster_column=cluster,
             in_use=net.friends.in_use,
         )
+        if absorbed:
+            require_few_levels(observations)
+        return replace(sample.renumbered(), far_from_zero=sample.has_distant_values())
+
+    def renumbered(self) -> "Sample":
+        """Number the clusters by their data."""
+        numbers = clusters.numbered(self.observations, lambda: self.order)
+        return replace(self, observations=replace(self.observations, clusters=numbers))
+
+    @cached_property
+    def order(self) -> Ints:
+        """The people's rows, in an order that depends on their data alone."""
+        return clusters.order_of_people(self.observations, self.y, self.own.values)
+
+    @property
+    def unit(self) -> str:
+        """The user's word for a cluster."""
+        return "cluster" if self.cluster_column or self.partitioned else "network"
+
+    @property
+    def counted_clusters(self) -> str:
+        """The number of clusters, in the user's words."""
+        return counted(self.observations.n_clusters, self.unit)
+
+    def partition(self) -> "Sample":
+        """Take clusters of nearby people in place of the present ones."""
+        if self.partitioned:
+            return self
+        was = self.observations
+        now = replace(was, clusters=partition(was.friends, was.groups, was.used, self.order))
+        return replace(self, observations=now, cluster_column=None, partitioned=True)
+
+    def has_distant_values(self) -> bool:
+        """Whether a variable is so far from zero that its cross-products would lose digits."""
+        given = [] if isinstance(self.instruments, Instruments) else [self.instruments]
+        parts = {
+            id(part.values): part.values for part in (self.own, self.context, self.instrumented)
+        }
+        return _far_from_zero(self.y[:, None], *parts.values(), *given)
 
     def contextual_terms(self, friends: Friends, rows: Ints | None = None) -> Covariates:
         """Return what friends' covariates contribute, on these links among these `rows`."""
@@ -154,14 +201,27 @@ class Sample:
     @cached_property
     def regressors(self) -> list[Covariates]:
         """Own covariates, contextual terms, and the intercept if no fixed effects absorb it."""
-        names = [] if self.observations.has_constant else ["Intercept"]
+        names = [] if self.observations.effects.levels else ["Intercept"]
         intercept = Covariates(names, np.ones((len(self.net), len(names))))
         return [self.own, self.contextual_terms(self.observations.friends), intercept]
 
     @property
     def exogenous(self) -> list[Columns]:
-        """The sources of the exogenous regressors, in the order of `exogenous_names`."""
-        return [Columns(part.values) for part in self.regressors]
+        """The sources of the exogenous regressors, times `recombination`."""
+        parts = [part.values for part in self.regressors]
+        return [
+            *map(Columns, [np.hstack(parts) @ self.recombination] if self.far_from_zero else parts)
+        ]
+
+    @cached_property
+    def recombination(self) -> Floats:
+        """The matrix that orthogonalises the exogenous regressors, or else the identity."""
+        matrix = np.eye(len(self.exogenous_names))
+        if self.far_from_zero:
+            data = self.observations.stack([Columns(part.values) for part in self.regressors])
+            order = self._priority()[0]
+            matrix[np.ix_(order, order)] = orthogonaliser([data[:, order]])
+        return matrix
 
     @property
     def exogenous_names(self) -> list[str]:
@@ -209,19 +269,24 @@ class Sample:
         )
 
     def without_redundant(self) -> "Sample":
-        """Drop the spare regressors, such as categories, that add nothing to the others."""
-        names, spare = self.exogenous_names, [n for part in self.regressors for n in part.spare]
+        """Drop the regressors, such as categories, that may go and add nothing to the others."""
+        names, (order, droppable) = self.exogenous_names, self._priority()
+        if not droppable or len(set(names)) < len(names):
+            return self
+        data = self.observations.stack(self.exogenous)
+        gone = {names[i] for i in redundant(data.T @ data, order)} & {*droppable}
+        dropped = self.dropped + tuple(name for name in names if name in gone)
+        return replace(self, own=self.own.without(gone), dropped=dropped) if gone else self
+
+    def _priority(self) -> tuple[list[int], list[str]]:
+        """Order the exogenous regressors so that those which may be dropped come last."""
+        names, last = self.exogenous_names, [n for part in self.regressors for n in part.spare]
         if not self.observations.used.all():  # a dummy of the user's own making is a category too
             inside = self.own.values[self.observations.used]
             dummy = np.isin(self.own.values, [0, 1]).all(axis=0) & (np.ptp(inside, axis=0) == 0)
-            spare += [n for n in compress(self.own.names, dummy) if n not in spare]
-        if not spare or len(set(names)) < len(names):
-            return self
-        data = self.observations.stack(self.exogenous)
-        order = [*(n for n in names if n not in spare), *spare]
-        gone = {names[i] for i in redundant(data.T @ data, [*map(names.index, order)])} & {*spare}
-        dropped = self.dropped + tuple(name for name in names if name in gone)
-        return replace(self, own=self.own.without(gone), dropped=dropped) if gone else self
+            last += [n for n in compress(self.own.names, dummy) if n not in last]
+        place = {name: at for at, name in enumerate(last)}
+        return sorted(range(len(names)), key=lambda i: place.get(names[i], -1)), last
 
 
 def _numeric(net: Network, table: pd.DataFrame) -> Floats:
@@ -236,21 +301,11 @@ def _numeric(net: Network, table: pd.DataFrame) -> Floats:
     )
 
 
-def _clusters(net: Network, name: str) -> Ints:
-    """Number each person's cluster, which must be that of their whole network."""
-    if not isinstance(name, str):
-        raise TypeError(f"cluster is the name of one column, such as 'district', not {name!r}.")
-    codes = pd.Series(pd.factorize(column_of(net.people, name, "people"), sort=True)[0])
-    by_cluster = codes.where(codes >= 0).groupby(net.group_numbers)
-    low, high = (by_cluster.transform(how).to_numpy() for how in ("min", "max"))
-    if np.isnan(low).any():
-        raise ValueError(
-            f"Column '{name}' is missing for a whole network, that of "
-            f"{columns.who(net, np.isnan(low))}. Give it a cluster, or leave it out with subset."
-        )
-    if (low < high).any():
-        raise ValueError(
-            f"cluster='{name}' splits a network, that of {columns.who(net, low < high)}. Friends "
-            "affect each other, so a cluster must be made of whole networks."
-        )
-    return low.astype(np.intp)
+def _far_from_zero(*tables: Floats) -> bool:
+    """Whether some column's values, zeros apart, vary by less than 2% of their size."""
+    for values in map(np.abs, tables):
+        count, total = np.count_nonzero(values, axis=0), values.sum(axis=0)
+        narrow = count * np.einsum("ij,ij->j", values, values) < (1 + 0.02**2) * total**2
+        if any(np.ptp(column[column > 0]) > 0 for column in values.T[narrow]):
+            return True
+    return False

@@ -5,16 +5,14 @@ ridge penalty on the distance from the nearest such profile. The penalty is the 
 predicts each network from the others.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import eigh, null_space
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import solve
-from peerkit.estimation.estimate import Estimate
-from peerkit.estimation.linear import two_stage
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import solve
+from peerkit.core.arrays import Floats
+from peerkit.core.estimators import Estimate, two_stage
+from peerkit.core.regression import Regression
+from peerkit.estimation.solution import Solution
 from peerkit.peers.linear import Mean, Quantiles, Ranks
 
 SMOOTH = Quantiles(4) + Mean()
@@ -22,7 +20,7 @@ SMOOTH = Quantiles(4) + Mean()
 PENALTIES = np.logspace(-2, 8, 41)
 
 
-def smooth(regression: Regression, peers: Ranks) -> Estimate:
+def smooth(regression: Regression, peers: Ranks) -> Solution:
     """Return the smoothed coefficients, with the unsmoothed ones as the basis of inference.
 
     Shrinkage adds a bias that the data cannot measure well, so an interval built on the smaller
@@ -31,11 +29,11 @@ def smooth(regression: Regression, peers: Ranks) -> Estimate:
     if regression.observations.n_clusters < 2:
         raise ValueError(
             "method='smooth' chooses its penalty by leaving out whole networks, and there is one. "
-            "Use method='2sls', with Quantiles if Ranks is too noisy."
+            "Use cov='network', or method='2sls' with Quantiles if Ranks is too noisy."
         )
     plain, n_peer = two_stage(regression), regression.n_endogenous
     if not roughness(peers).any():
-        return replace(plain, notes=[f"Every profile of {peers} is smooth, so nothing is shrunk."])
+        return Solution(plain, [f"Every profile of {peers} is smooth, so nothing is shrunk."])
     matrix, penalty = smoother(plain, peers)
     notes = [
         f"Rank coefficients are shrunk toward the profiles of {SMOOTH}. Leaving out each network "
@@ -45,9 +43,8 @@ def smooth(regression: Regression, peers: Ranks) -> Estimate:
         "2SLS estimates, which do not need the truth to be smooth. An interval is stretched where "
         "it would miss the smoothed estimate.",
     ]
-    shrunk = matrix @ plain.params
-    resid = regression.data @ np.append(-shrunk, 1)
-    return replace(plain, notes=notes, shrunk=shrunk, reported_resid=resid)
+    shrunk = Estimate.of(matrix @ -plain.combination[:-1], regression)
+    return Solution(plain, notes, shrunk.resid, shrunk=shrunk.params)
 
 
 def roughness(peers: Ranks) -> Floats:
@@ -81,10 +78,7 @@ def _held_out_errors(plain: Estimate, rough: Floats, penalties: Floats) -> Float
     gram, cross = predicted.T @ predicted, predicted.T @ target
     gram += 1e-12 * np.diag(gram.diagonal())  # for a degree that occurs in one network alone
 
-    cuts, errors = (
-        np.flatnonzero(np.diff(regression.observations.cluster)) + 1,
-        np.zeros(len(penalties)),
-    )
+    cuts, errors = regression.observations.starts[1:], np.zeros(len(penalties))
     for terms, outcome in zip(np.split(predicted, cuts), np.split(target, cuts), strict=True):
         path = _ridge_path(gram - terms.T @ terms, cross - terms.T @ outcome, rough, penalties)
         errors += ((outcome[:, None] - terms @ path) ** 2).sum(axis=0)

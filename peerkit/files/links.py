@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from peerkit.arrays import Bools, Ints
+from peerkit.core.arrays import Bools, Ints
 from peerkit.files import labels
 from peerkit.files.file import File, FilePath, naming
 from peerkit.files.headers import matches, plain_rows

@@ -11,7 +11,7 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser import types
 
-from peerkit.arrays import Bools, Floats, Ints
+from peerkit.core.arrays import Bools, Floats, Ints
 from peerkit.formulas.expressions import Expression
 from peerkit.formulas.parsing import Term
 from peerkit.messages import some

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Bools, Ints
+from peerkit.core.arrays import Bools, Ints
 from peerkit.formulas.covariates import Covariates, evaluate, levels
 from peerkit.formulas.parsing import Term, parse_formula, parse_terms
 from peerkit.messages import some

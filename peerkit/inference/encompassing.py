@@ -1,21 +1,25 @@
 """The encompassing test: does one peer model miss something that another can see?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.algebra import COLLINEAR, Orthonormal, solve, unit_scale
-from peerkit.estimation.instrument_matrix import InstrumentMatrix
-from peerkit.estimation.regression import Regression
-from peerkit.estimation.resampling import bootstrap_counts, resampled
+from peerkit.core.algebra import COLLINEAR, Orthonormal, solve, unit_scale
+from peerkit.core.arrays import Floats, Seed
+from peerkit.core.instruments import InstrumentMatrix
+from peerkit.core.regression import Regression
+from peerkit.core.resampling import bootstrap_counts, resampled
+from peerkit.estimation.covariance import covariance, resampling_bar
+from peerkit.estimation.limits import require_resamplable, require_room
+from peerkit.estimation.regression import with_excluded
+from peerkit.fitting import solve_regression
 from peerkit.inference.result import TestResult
-from peerkit.messages import require_choice
+from peerkit.messages import require_choice, require_draws
 from peerkit.peers.base import LinearModel
+from peerkit.results.distributions import squared_distance, wald_tail
 from peerkit.results.fit import Fit, require_fit
-from peerkit.results.summary import clusters
 
 VARIANTS = ("exact", "paper")
 
@@ -31,7 +35,8 @@ def encompassing_test(
     Parameters
     ----------
     null, alternative : Fit
-        2SLS fits of the same outcome on the same people.
+        Fits of the same outcome on the same people, both by 2SLS or both by JIVE. For JIVE or
+        ``cov="network"``, the exact variant leaves out each cluster in turn and draws nothing.
     variant : {"exact", "paper"}
         ``"paper"`` regresses the null's residuals on the alternative's regressors, each model
         with its own instruments, and counts a degree of freedom for each of the alternative's
@@ -67,7 +72,8 @@ def encompassing_tests(
     """Run several tests on one sample. Those with the same instruments share one bootstrap."""
     for null, alternative, variant in requests:
         require_choice("variant", variant, VARIANTS)
-        require_comparable(null, alternative)
+        require_comparable(null, alternative, variant)
+    require_draws(draws)
     observations = requests[0][0].regression.observations
     if not all(observations.same_as(null.regression.observations) for null, _, _ in requests):
         raise ValueError("Tests can share a bootstrap only if they share a sample.")
@@ -76,8 +82,10 @@ def encompassing_tests(
         (_Exact if variant == "exact" else _Paper)(null, alternative, pools)
         for null, alternative, variant in requests
     ]
-    counts = bootstrap_counts(observations, draws, seed)
-    pools.resample(np.vstack([np.ones_like(counts[:1]), counts]))
+    if pools:
+        require_resamplable(observations, draws, max(len(pool.positions) for pool in pools))
+        counts = bootstrap_counts(observations, draws, seed)
+        pools.resample(np.vstack([np.ones_like(counts[:1]), counts]))
     return [plan.result() for plan in plans]
 
 
@@ -110,7 +118,8 @@ class _Pools(list[_Pool]):
     def resample(self, counts: Floats) -> None:
         for pool in self:
             data = np.column_stack([np.frombuffer(key) for key in pool.positions])
-            pool.projected = resampled(pool.z_matrix, data, counts)[0]
+            with resampling_bar(pool.z_matrix, data, len(counts)) as advance:
+                pool.projected = resampled(pool.z_matrix, data, counts, advance)[0]
 
 
 class _Paper:
@@ -118,9 +127,9 @@ class _Paper:
 
     def __init__(self, null: Fit, alternative: Fit, pools: _Pools) -> None:
         self.null, self.alternative = null, alternative
-        first, second = null.regression, alternative.regression
+        first, second = null.regression, _in_order_of(null, alternative)
         self.df = second.n_endogenous
-        _new_directions(null, alternative)
+        _new_directions(null, alternative, second)
         self.pools = pools.of(first.z_matrix), pools.of(second.z_matrix)
         self.own, self.across = (pool.add(first.data) for pool in self.pools)
         self.regressors = self.pools[1].add(second.data[:, :-1])
@@ -141,33 +150,45 @@ class _Exact:
 
     def __init__(self, null: Fit, alternative: Fit, pools: _Pools) -> None:
         self.null, self.alternative = null, alternative
-        first, second = null.regression, alternative.regression
-        new = _new_directions(null, alternative)
+        first, second = null.regression, _in_order_of(null, alternative)
+        new = _new_directions(null, alternative, second)
         self.df = len(new)
         if self.df >= null.n_clusters:
             raise ValueError(
-                f"{alternative.peers} adds {self.df} directions, and {clusters(first.observations)}"
+                f"{alternative.peers} adds {self.df} directions, and {null.sample.counted_clusters}"
                 " are too few to test that many. Choose a smaller alternative."
             )
-        self.pool = pools.of(_union(first, second))
-        self.columns = self.pool.add(np.hstack([second.data[:, new], first.data]))
+        self.z_matrix = _union(first, second)
+        self.data = np.hstack([second.data[:, new], first.data])
+        self.by_jackknife = null.settings.leaves_out or null.sample.partitioned
+        if not self.by_jackknife:
+            self.pool = pools.of(self.z_matrix)
+            self.columns = self.pool.add(self.data)
 
     def result(self) -> TestResult:
-        regressors = self.columns[:-1]
-        whole = self.pool.projected[0][np.ix_(regressors, regressors)]
-        if len(Orthonormal(whole).kept) < len(regressors):
+        m, q = self.null.n_clusters, self.df
+        if self.by_jackknife:
+            joint = Regression(self.z_matrix, self.data, q + self.null.regression.n_endogenous)
+            self._require_identified(joint.projected)
+            settings = replace(self.null.settings, cov="jackknife")
+            estimate = solve_regression(joint, self.null.peers, settings).estimate
+            stat = squared_distance(estimate.params[:q], covariance(estimate, settings)[:q, :q])
+            pvalue = wald_tail(stat, q, m - 1, hotelling=True)
+        else:
+            self._require_identified(self.pool.projected[0][np.ix_(self.columns, self.columns)])
+            stat = _wald(self.pool.regress(self.columns[:-1], self.columns[-1:])[:, :q, 0])
+            # The bootstrap lacks the factor m / (m - 1) of a clustered covariance.
+            pvalue = wald_tail(stat * (m - 1) / m, q, m - 1, hotelling=True)
+        words = _null_in_words(self.null, self.alternative)
+        distribution = f"a scaled F({self.df}, {m - q})"
+        return TestResult("Encompassing test (exact)", words, stat, self.df, pvalue, distribution)
+
+    def _require_identified(self, projected: Floats) -> None:
+        if len(Orthonormal(projected[:-1, :-1]).kept) < len(projected) - 1:
             raise ValueError(
                 f"The instruments cannot tell {self.null.peers} from {self.alternative.peers}. "
                 "Fit both with more, such as Instruments(levels=10)."
             )
-        stat = _wald(self.pool.regress(regressors, self.columns[-1:])[:, : self.df, 0])
-        # Hotelling's T-squared, for a covariance estimated from this many clusters.
-        m = self.null.n_clusters
-        spare = m - self.df
-        pvalue = float(special.fdtrc(self.df, spare, stat * spare / (m * self.df)))
-        words = _null_in_words(self.null, self.alternative)
-        distribution = f"a scaled F({self.df}, {spare})"
-        return TestResult("Encompassing test (exact)", words, stat, self.df, pvalue, distribution)
 
 
 def _wald(estimates: Floats) -> float:
@@ -178,11 +199,21 @@ def _wald(estimates: Floats) -> float:
     return float(estimates[0] / scale @ precision @ (estimates[0] / scale))
 
 
-def _new_directions(null: Fit, alternative: Fit) -> list[int]:
+def _in_order_of(null: Fit, alternative: Fit) -> Regression:
+    """Give the alternative the null's clusters, as covariates may have broken ties otherwise."""
+    observations, theirs = null.regression.observations, alternative.regression
+    if observations.same_as(theirs.observations):
+        return theirs
+    data = theirs.observations.to_people(theirs.data)[observations.rows]
+    sample = replace(alternative.sample, observations=observations)
+    return Regression(with_excluded(sample, theirs.z_matrix.sources[-1]), data, theirs.n_endogenous)
+
+
+def _new_directions(null: Fit, alternative: Fit, second: Regression) -> list[int]:
     """Pick a largest set of the alternative's regressors that the null does not span."""
-    old, other = null.regression.data[:, :-1], alternative.regression.data[:, :-1]
+    old, other = null.regression.data[:, :-1], second.data[:, :-1]
     across = old.T @ other
-    products = null.regression.products[:-1, :-1], alternative.regression.products[:-1, :-1]
+    products = null.regression.products[:-1, :-1], second.products[:-1, :-1]
     span = Orthonormal(np.block([[products[0], across], [across.T, products[1]]]), old.shape[1])
     if len(span.kept) == span.n_first:
         raise ValueError(
@@ -193,13 +224,18 @@ def _new_directions(null: Fit, alternative: Fit) -> list[int]:
 
 
 def _union(first: Regression, second: Regression) -> InstrumentMatrix:
-    sources = first.z_matrix.sources
-    others = [new for new in second.z_matrix.sources if not any(map(new.same_as, sources))]
-    exogenous = first.z_matrix.exogenous
-    return (
-        InstrumentMatrix(first.observations, exogenous, sources[len(exogenous) :] + others)
-        if others
-        else first.z_matrix
+    ours, degrees = first.z_matrix, first.observations.friends.degrees
+    others = [
+        new
+        for new in second.z_matrix.sources
+        if not any(new.same_as(old, degrees) for old in ours.sources)
+    ]
+    if not others:
+        return ours
+    excluded = ours.sources[len(ours.exogenous) :] + others
+    orthogonalised = ours.orthogonalised or second.z_matrix.orthogonalised
+    return require_room(
+        InstrumentMatrix(first.observations, ours.exogenous, excluded, orthogonalised)
     )
 
 
@@ -207,21 +243,26 @@ def _null_in_words(null: Fit, alternative: Fit) -> str:
     return f"{null.peers} explains all that {alternative.peers} does"
 
 
-def require_comparable(null: Fit, alternative: Fit) -> None:
-    """Refuse two fits that are not linear 2SLS fits of one outcome on the same people."""
+def require_comparable(null: Fit, alternative: Fit, variant: str) -> None:
+    """Refuse two fits that are not linear IV fits of one outcome on the same people."""
     for argument, fit in (("null", null), ("alternative", alternative)):
         require_fit(fit, argument)
-        if not isinstance(fit.peers, LinearModel) or fit.conformity or fit.method != "2sls":
+        if not isinstance(fit.peers, LinearModel) or not fit.settings.encompasses:
             raise ValueError(
-                f"The {argument} must be a linear peer model, fitted with method='2sls' and "
-                "without conformity."
+                f"The {argument} must be a linear peer model, fitted with method='2sls' or "
+                "'jive', and without conformity."
             )
+    if null.settings.leaves_out != alternative.settings.leaves_out:
+        raise ValueError("The two fits have different methods. Fit both with the same method=.")
+    if null.settings.leaves_out and variant == "paper":
+        raise ValueError("variant='paper' is for method='2sls'. With 'jive', use variant='exact'.")
     first, second = null.sample, alternative.sample
-    if not first.observations.has_effects_of(second.observations):
+    ours, theirs = first.observations, second.observations
+    if (ours.fixed_effects, {*ours.absorbed}) != (theirs.fixed_effects, {*theirs.absorbed}):
         raise ValueError("The two fits have different fixed effects. Fit both with the same.")
-    if first.observations.cluster_column != second.observations.cluster_column:
-        raise ValueError("The two fits have different clusters. Fit both with the same cluster=.")
-    if not first.observations.same_as(second.observations):
+    if (first.cluster_column, first.partitioned) != (second.cluster_column, second.partitioned):
+        raise ValueError("The two fits have different clusters. Use the same cluster= and cov=.")
+    if not ours.same_as(replace(theirs, clusters=ours.clusters)):
         raise ValueError(
             f"The two fits use different samples ({null.nobs:,} and {alternative.nobs:,} people), "
             "or different links. Fit both on one Network, with the same people missing."
@@ -232,4 +273,4 @@ def require_comparable(null: Fit, alternative: Fit) -> None:
             f"'{alternative.outcome}'). Fit both to the same outcome."
         )
     if null.n_clusters < 2:
-        raise ValueError("The test resamples networks, and the data have only one.")
+        raise ValueError("The test resamples networks, and there is one. Fit with cov='network'.")

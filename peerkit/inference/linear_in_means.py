@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 
-from peerkit.arrays import Seed
-from peerkit.estimation.covariance import covariance
-from peerkit.estimation.identification import require_identified
-from peerkit.estimation.linear import two_stage
-from peerkit.estimation.regression import set_up
+from peerkit.core.arrays import Seed
+from peerkit.fitting import fit_sample
 from peerkit.inference.encompassing import encompassing_tests
 from peerkit.inference.result import TestResult
 from peerkit.inference.wald import wald_test
@@ -26,7 +23,7 @@ def linear_in_means_test(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> T
     ----------
     fit : Fit
         The richer model, such as ``Quantiles(4)``, ``Ranks()`` or ``CES()``. A linear one must be
-        fitted by 2SLS, without conformity.
+        fitted by 2SLS or JIVE, without conformity.
     draws, seed
         As in `encompassing_test`.
 
@@ -44,30 +41,20 @@ def linear_in_means_test(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> T
     True
     """
     require_fit(fit)
-    if isinstance(fit.peers, CES) and "rho" in fit.regression.names[: fit.regression.n_endogenous]:
+    if fit.settings.free_rho:
         test, why = wald_test(fit, "rho = 1"), "rho = 1"
     elif isinstance(fit.peers, CES | Mean):
         raise ValueError(
             f"Pass the fit of a richer model than {fit.peers}, such as Quantiles(3) or CES()."
         )
-    elif fit.method != "2sls" or fit.conformity:
+    elif not fit.settings.encompasses:
         raise ValueError(
-            "The test needs method='2sls' and no conformity. Otherwise fit Mean() + "
+            "The test needs method='2sls' or 'jive', and no conformity. Otherwise fit Mean() + "
             f"{fit.peers}, and use wald_test on the peer terms other than 'peer_mean'."
         )
     else:
-        test = encompassing_tests([(_fit_mean(fit), fit, "exact")], draws, seed)[0]
+        mean = fit_sample(fit.sample, Mean(), replace(fit.settings, cov="iid"))
+        test = encompassing_tests([(mean, fit, "exact")], draws, seed)[0]
         why = f"{fit.peers} adds nothing"
     words = f"friends matter through their average alone ({why})"
     return replace(test, name="Test of linear-in-means", null=words).with_cautions(fit.caution_list)
-
-
-def _fit_mean(like: Fit) -> Fit:
-    """Fit linear-in-means to the same people, with the same covariates and kind of instruments."""
-    sample, peers = like.sample, Mean()
-    regression = set_up(sample, peers)
-    require_identified(regression, sample, peers)
-    estimate = two_stage(regression)
-    return Fit(
-        sample, peers, regression, estimate, covariance(estimate, "iid", 0, None), "2sls", "iid"
-    )

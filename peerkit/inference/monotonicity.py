@@ -3,10 +3,8 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
-from peerkit.arrays import Floats
-from peerkit.estimation.covariance import BY_CLUSTER
+from peerkit.core.arrays import Floats
 from peerkit.inference.result import TestResult
 from peerkit.inference.wald import contrasts
 from peerkit.messages import require_choice
@@ -51,12 +49,10 @@ def monotonicity_test(fit: Fit, shape: str = "uniform") -> TestResult:
     require_fit(fit)
     require_choice("shape", shape, _SHAPES)
     steps, spread = contrasts(fit, _steps(fit))
-    q, by_cluster = len(steps), fit.cov_type in BY_CLUSTER
+    q, by_cluster = len(steps), fit.settings.clustered
 
     def tail(stat: float, count: int) -> float:
-        if by_cluster:
-            return distributions.hotelling_tail(stat, count, fit.df)
-        return float(special.fdtrc(count, fit.df, stat / count))
+        return distributions.wald_tail(stat, count, fit.df, hotelling=by_cluster)
 
     if shape == "uniform":
         stat = distributions.squared_distance(steps, spread)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
 from peerkit.messages import some
 
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from peerkit.arrays import Seed
-from peerkit.estimation.resampling import bootstrap_counts
+from peerkit.core.arrays import Seed
 from peerkit.fitting import fit
 from peerkit.inference.encompassing import VARIANTS, encompassing_test, require_comparable
-from peerkit.messages import require_choice
+from peerkit.messages import require_choice, require_draws
 from peerkit.networks.network import Network
 from peerkit.peers.linear import Quantiles
 from peerkit.results.cautions import in_brief
@@ -107,8 +106,8 @@ def select_quantiles(
     rng = np.random.default_rng(seed)
     chosen = fit(formula, net, Quantiles(start), seed=rng, draws=draws, **options)
     # Bad arguments must fail here, so that an error below can only mean too many levels.
-    require_comparable(chosen, chosen)
-    bootstrap_counts(chosen.regression.observations, draws, seed=0)
+    require_comparable(chosen, chosen, variant)
+    require_draws(draws)
 
     rows, reason = [], f"The search stopped at most={most}, so this model was not tested."
     doubt = ""

@@ -4,16 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import Orthonormal, solve
-from peerkit.estimation.covariance import BY_CLUSTER
+from peerkit.core.algebra import Orthonormal, solve
+from peerkit.core.arrays import Floats
 from peerkit.inference.restrictions import read_restrictions
 from peerkit.inference.result import TestResult
-from peerkit.results.distributions import squared_distance
+from peerkit.results.distributions import squared_distance, wald_tail
 from peerkit.results.fit import Fit, require_fit
-from peerkit.results.summary import clusters
 
 
 def wald_test(
@@ -68,19 +65,19 @@ def wald_test(
 
     gaps, spread = contrasts(fit, matrix[kept])
     gaps, q = gaps - right[kept], len(kept)
-    stat = squared_distance(gaps, spread) / q
+    stat = squared_distance(gaps, spread)
     df = int(fit.df_of(matrix).min())  # below fit.df for what rests on people with no friends
-    pvalue = float(special.fdtrc(q, df, stat))
-    result = TestResult("Wald test", words, stat, q, pvalue, f"F({q}, {df})")
+    pvalue = wald_tail(stat, q, df, hotelling=False)
+    result = TestResult("Wald test", words, stat / q, q, pvalue, f"F({q}, {df})")
     return result.with_cautions(fit.caution_list)
 
 
 def contrasts(fit: Fit, matrix: Floats) -> tuple[Floats, Floats]:
     """Return combinations of the coefficients and their covariance, which must be invertible."""
     spread = matrix @ fit.cov.to_numpy() @ matrix.T
-    by_cluster = fit.cov_type in BY_CLUSTER
+    by_cluster = fit.settings.clustered
     if len(Orthonormal(spread).kept) < len(matrix) or (by_cluster and len(matrix) > fit.df):
-        cause = f"comes from {clusters(fit.sample.observations)}" if by_cluster else "is singular"
+        cause = f"comes from {fit.sample.counted_clusters}" if by_cluster else "is singular"
         raise ValueError(
             f"The covariance {cause}, so it cannot test {len(matrix)} restriction(s) at once. "
             f"Test fewer{', or fit with cov=' + repr('robust') if by_cluster else ''}."

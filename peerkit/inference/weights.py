@@ -43,7 +43,7 @@ def estimand_weights(fit: Fit) -> pd.Series:
     require_fit(fit)
     if not isinstance(fit.peers, Mean | Sum):
         raise ValueError(f"The weights describe a fit of Mean() or Sum(), not of {fit.peers}.")
-    if fit.method not in ("2sls", "ols") or fit.conformity:
+    if not fit.settings.least_squares:
         raise ValueError("The weights describe method='2sls' or 'ols', without conformity.")
     regression, observations = fit.regression, fit.regression.observations
     if observations.friends.weighted:

@@ -14,7 +14,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Seed
+from peerkit.core.arrays import Seed
 from peerkit.messages import MAX_DRAWS, require_draws, warn
 from peerkit.montecarlo.checkpoint import Checkpoint, Record, fingerprint
 from peerkit.montecarlo.study import Study

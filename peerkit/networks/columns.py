@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Bools, Floats
+from peerkit.core.arrays import Bools, Floats
 from peerkit.networks import conditions
 from peerkit.networks.network import Network
 from peerkit.networks.tables import column_of, group_columns, in_order

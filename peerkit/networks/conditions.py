@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from peerkit.arrays import Bools
+from peerkit.core.arrays import Bools
 from peerkit.messages import some
 from peerkit.networks.tables import column_of, in_order
 

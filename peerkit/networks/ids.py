@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Ints
+from peerkit.core.arrays import Ints
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(?:\.0*)?", re.ASCII)
 _SHORTENED = re.compile(r"\d([.,]\d+)?[eE]\+\d\d", re.ASCII)

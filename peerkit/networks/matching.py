@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from peerkit.arrays import Bools, Floats, Ints
+from peerkit.core.arrays import Bools, Floats, Ints
 from peerkit.messages import some, warn
 from peerkit.networks.ids import encode, plain
 from peerkit.networks.limits import require_size

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from peerkit.arrays import Ints
+from peerkit.core.arrays import Ints
+from peerkit.core.friends import Friends
 from peerkit.networks import conditions, convert, matching, placing
-from peerkit.networks.friends import Friends
 from peerkit.networks.matrices import Codes
 from peerkit.networks.tables import Group, as_frame, group_columns, in_order, with_ids
 

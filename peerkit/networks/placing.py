@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Ints
+from peerkit.core.arrays import Ints
 from peerkit.messages import some, warn
 from peerkit.networks.ids import encode
 from peerkit.networks.matching import Links, group_numbers, require_ids

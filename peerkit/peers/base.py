@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from peerkit.arrays import Floats
+from peerkit.core import kernel
+from peerkit.core.arrays import Floats
+from peerkit.core.friends import Friends
 from peerkit.messages import some
 from peerkit.networks import columns
-from peerkit.networks.friends import Friends
 from peerkit.networks.network import Network
-from peerkit.peers import kernel
 
 
 class PeerModel(ABC):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
+from peerkit.core.friends import Friends
 from peerkit.networks import columns
-from peerkit.networks.friends import Friends
 from peerkit.networks.network import Network
 from peerkit.peers.base import PeerModel
 

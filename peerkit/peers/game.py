@@ -1,90 +1,28 @@
 """Best responses and the Nash equilibrium."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
+from peerkit.core.friends import Friends
+from peerkit.core.game import Game
 from peerkit.networks import columns
-from peerkit.networks.friends import Friends
 from peerkit.networks.network import Network
-from peerkit.peers import kernel
 from peerkit.peers.base import LinearModel, PeerModel, require_model, require_network
 
 
-@dataclass(frozen=True)
-class Game:
-    """The game on arrays. Types and outcomes have one column for each scenario to be solved.
-
-    Attributes
-    ----------
-    pull : callable
-        Maps everyone's outcomes to what their friends add to each person's best response.
-    modulus : float
-        The largest sum of absolute rank coefficients, which Assumption 1 keeps below one.
-    violation : str
-        Says where that largest sum arises.
-    """
-
-    pull: Callable[[Floats], Floats]
-    modulus: float
-    violation: str
-
-    @classmethod
-    def of(
-        cls, friends: Friends, peers: PeerModel, beta: ArrayLike, degrees: list[int] | None = None
-    ) -> "Game":
-        """Set up a peer model's game, for these degrees or else all that occur."""
-        if not isinstance(peers, LinearModel):
-            (effect,) = peers.coefficients(beta)
-            return cls(
-                lambda y: effect * peers.terms(friends, y)[..., 0],
-                abs(effect),
-                f"beta is {effect:.4g}",
-            )
+def game_of(
+    friends: Friends, peers: PeerModel, beta: ArrayLike, degrees: list[int] | None = None
+) -> Game:
+    """Set up a peer model's game, for these degrees or else all that occur."""
+    if isinstance(peers, LinearModel):
         degrees = friends.degrees if degrees is None else degrees
-        table = peers.effects(beta, degrees)
-        sums = {d: float(np.abs(table(d)).sum()) for d in degrees} or {0: 0.0}
-        worst = max(sums, key=sums.__getitem__)
-        return cls(
-            lambda y: kernel.peer_terms(friends, table, y)[..., 0],
-            sums[worst],
-            f"for people of degree {worst} the absolute rank coefficients sum to {sums[worst]:.4g}",
-        )
-
-    @property
-    def contracts(self) -> bool:
-        """Whether Assumption 1 holds, by more than rounding."""
-        return self.modulus < 1 - 1e-12
-
-    def require_contraction(self, advice: str) -> None:
-        """Refuse to go on if Assumption 1 fails."""
-        if not self.contracts:
-            raise ValueError(
-                f"Assumption 1 fails: {self.violation}, which is not below 1, so there may be no "
-                f"equilibrium or several. {advice}"
-            )
-
-    def solve(
-        self, alpha: Floats, start: Floats, tol: float = 1e-10, max_rounds: int = 100_000
-    ) -> Floats:
-        """Repeat best responses until no outcome can be further than `tol` from equilibrium."""
-        # A contraction is within step * modulus / (1 - modulus) of its fixed point.
-        small = tol * (1 - self.modulus) if self.contracts else tol
-        y = start
-        for _ in range(max_rounds):
-            y, previous = alpha + self.pull(y), y
-            step, size = np.abs(y - previous).max(), np.abs(y).max()
-            if not size < 1e100:
-                raise ValueError(f"Best responses diverge: {self.violation}.")
-            if step <= max(small, 8 * np.spacing(size)):
-                return y
-        raise ValueError(
-            f"Best responses do not converge in {max_rounds:,} rounds: {self.violation}."
-        )
+        return Game.linear(friends, peers.effects(beta, degrees), degrees)
+    (effect,) = peers.coefficients(beta)
+    return Game(
+        lambda y: effect * peers.terms(friends, y)[..., 0], abs(effect), f"beta is {effect:.4g}"
+    )
 
 
 def best_response(
@@ -102,8 +40,8 @@ def best_response(
     [2.0, 4.0]
     """
     game, types = _set_up(net, peers, beta, alpha)
-    pull = game.pull(columns.numbers(net, y, "y")[:, None])[:, 0]
-    return pd.Series(types + pull, index=net.people.index, name="y")
+    added = game.peer_effect(columns.numbers(net, y, "y")[:, None])[:, 0]
+    return pd.Series(types + added, index=net.people.index, name="y")
 
 
 def equilibrium(
@@ -175,4 +113,4 @@ def _set_up(
     types = columns.numbers(net, alpha, "alpha")
     if isinstance(peers, LinearModel):
         peers.check(net, types)
-    return Game.of(net.friends, peers, beta), types
+    return game_of(net.friends, peers, beta), types

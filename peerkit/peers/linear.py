@@ -10,7 +10,7 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
 from peerkit.messages import require_choice, some
 from peerkit.peers.base import LinearModel
 

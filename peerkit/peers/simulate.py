@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from peerkit.arrays import Ints, Seed
+from peerkit.core.arrays import Ints, Seed
 from peerkit.networks.limits import require_size
 from peerkit.networks.network import Network
 from peerkit.peers.base import PeerModel, require_network

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from peerkit.arrays import Floats, Ints, Seed
+from peerkit.core.arrays import Floats, Ints, Seed
 
 ASPECT = 1.5
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from peerkit.arrays import Bools, Floats, Seed
+from peerkit.core.arrays import Bools, Floats, Seed
 from peerkit.messages import some
 from peerkit.networks import columns
 from peerkit.networks.network import Network

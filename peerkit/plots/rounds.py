@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
 from peerkit.networks import columns
 from peerkit.networks.network import Network
 from peerkit.peers.base import PeerModel, require_network
-from peerkit.peers.game import Game, best_response
+from peerkit.peers.game import best_response, game_of
 
 MOST_PEOPLE, MOST_ROUNDS = 30, 30
 
@@ -61,7 +61,7 @@ def step_through(
     path = [[columns.numbers(net, start, "A start") for start in starts]]
     for _ in range(rounds):
         path.append([best_response(net, peers, beta, alpha, y).to_numpy() for y in path[-1]])
-    return Rounds(net, np.array(path), Game.of(net.friends, peers, beta).modulus)
+    return Rounds(net, np.array(path), game_of(net.friends, peers, beta).modulus)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

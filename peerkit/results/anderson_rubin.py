@@ -5,25 +5,25 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from peerkit.arrays import Bools, Floats, Seed
-from peerkit.estimation.algebra import COLLINEAR, Orthonormal
-from peerkit.estimation.blocks import Block
-from peerkit.estimation.covariance import BY_CLUSTER
+from peerkit.core.algebra import COLLINEAR, Orthonormal
+from peerkit.core.arrays import Bools, Floats, Seed
+from peerkit.core.blocks import Block
+from peerkit.core.regression import Regression
 from peerkit.estimation.instruments import Instruments, Predicted
-from peerkit.estimation.regression import Regression, set_up
+from peerkit.estimation.regression import set_up
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
 from peerkit.peers.base import LinearModel, PeerModel
 from peerkit.results.strength import first_stage_df
-from peerkit.results.summary import clusters
 
 BATCH_SIGNS = 2_000_000  # turned into numbers at once
 
 
-def obstacle(sample: Sample, peers: PeerModel, regression: Regression, method: str) -> str:
+def obstacle(sample: Sample, peers: PeerModel, regression: Regression, settings: Settings) -> str:
     """Say why a fit has no Anderson-Rubin test, or nothing if it has one."""
     if not isinstance(peers, LinearModel):
         return "The Anderson-Rubin test is for linear peer models, and CES is not one."
-    if method == "ols":
+    if not settings.instrumented:
         return "The Anderson-Rubin test needs instruments. Fit with method='2sls'."
     if sample.simulated:
         return (
@@ -53,13 +53,13 @@ def regression_to_test(sample: Sample, peers: PeerModel, regression: Regression)
 
 
 def pvalue_of_no_effects(
-    sample: Sample, peers: PeerModel, regression: Regression, cov: str
+    sample: Sample, peers: PeerModel, regression: Regression, settings: Settings
 ) -> float | None:
     """Test that every peer effect is zero, if a fit with instruments allows that."""
     regression = regression_to_test(sample, peers, regression)
-    if obstacle(sample, peers, regression, "2sls"):
+    if obstacle(sample, peers, regression, settings):
         return None
-    test = AndersonRubin(regression, cov)
+    test = AndersonRubin(regression, settings)
     no_effects = np.append(np.zeros(regression.n_endogenous), 1)
     return None if test.fits_exactly(no_effects) else test.at(no_effects)[1]
 
@@ -81,10 +81,12 @@ class AndersonRubin:
         What the sign changes of so many clusters cannot go below.
     """
 
-    def __init__(self, regression: Regression, cov: str, draws: int = 9999, seed: Seed = 0) -> None:
+    def __init__(
+        self, regression: Regression, settings: Settings, draws: int = 9999, seed: Seed = 0
+    ) -> None:
         span, columns = regression.z_matrix.span, [*range(regression.n_endogenous), -1]
-        self._regression, self._cov = regression, cov
-        self.df, self._spare = regression.z_matrix.n_excluded, first_stage_df(regression)
+        self._regression, self._errors = regression, settings.errors
+        self.df, self._df_resid = regression.z_matrix.n_excluded, first_stage_df(regression)
         self.moments = regression.coordinates[span.n_first :, columns]
         on_covariates = regression.coordinates[:, columns]
         on_covariates[span.n_first :] = 0
@@ -92,23 +94,22 @@ class AndersonRubin:
 
         def take_out_covariates(block: Block, z: Floats) -> tuple[Floats, list[Floats]]:
             v = regression.data[block.span][:, columns] - z @ slopes
-            return v, [z[rows].T @ v[rows] for rows in block.clusters if cov in BY_CLUSTER]
+            return v, [*block.cross(z, v)] if settings.clustered else []
 
         data, sums = zip(*regression.z_matrix.map(take_out_covariates), strict=True)
         self._data, self.smallest_pvalue = np.concatenate(data), 0.0
-        if cov in BY_CLUSTER:
+        if settings.clustered:
             parts = span.coordinates(np.hstack([part for block in sums for part in block]))
             parts = parts[span.n_first :].reshape(self.df, -1, len(columns))
             # instruments x clusters x columns
             self._parts = parts[:, regression.observations.informative]
             m = self._parts.shape[1]
             self._flips, self.distribution = _sign_changes(m, draws, seed)
-            self.distribution += f" of {clusters(regression.observations)}"
             self.smallest_pvalue = 0.5 ** (m - 1)
-        elif cov == "robust":
+        elif self._errors == "robust":
             self.distribution = f"chi2({self.df}) / {self.df}"
         else:
-            self.distribution = f"F({self.df}, {self._spare})"
+            self.distribution = f"F({self.df}, {self._df_resid})"
 
     def fits_exactly(self, combination: Floats) -> bool:
         """Whether the residual is no more than rounding."""
@@ -119,23 +120,23 @@ class AndersonRubin:
         """Return the statistic and its p-value."""
         moments, resid = self.moments @ combination, self._data @ combination
         explained, total, k = moments @ moments, resid @ resid, self.df
-        stat = float(explained / k / (max(total - explained, COLLINEAR * total) / self._spare))
-        if self._cov in BY_CLUSTER:
+        stat = float(explained / k / (max(total - explained, COLLINEAR * total) / self._df_resid))
+        if self._errors == "cluster":
             return stat, self._share_as_large((self._parts @ combination).T)
-        if self._cov == "iid":
-            return stat, float(special.fdtrc(k, self._spare, stat))
+        if self._errors == "iid":
+            return stat, float(special.fdtrc(k, self._df_resid, stat))
         spread = self._regression.z_matrix.moment_covariance(resid, clustered=False)[-k:, -k:]
-        standardised = Orthonormal(spread * len(resid) / (self._spare + k)).coordinates(moments)
+        standardised = Orthonormal(spread * len(resid) / (self._df_resid + k)).coordinates(moments)
         stat = float(standardised @ standardised)
         return stat / k, float(special.chdtrc(k, stat))
 
     def noise(self) -> Floats:
         """Return the matrix whose quadratic form is what the instruments explain by chance."""
-        if self._cov in BY_CLUSTER:
+        if self._errors == "cluster":
             parts = self._parts.reshape(-1, self._parts.shape[-1])
             return parts.T @ parts
-        if self._cov == "iid":
-            return self._data.T @ self._data * self.df / (self._spare + self.df)
+        if self._errors == "iid":
+            return self._data.T @ self._data * self.df / (self._df_resid + self.df)
         z_matrix = self._regression.z_matrix
         shares = z_matrix.map(
             lambda _, z: (z_matrix.span.coordinates(z.T)[-self.df :] ** 2).sum(axis=0)

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Bools, Ints
-from peerkit.estimation.algebra import COLLINEAR
-from peerkit.estimation.covariance import BY_CLUSTER, FEW_NETWORKS
-from peerkit.estimation.observations import Observations
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import COLLINEAR
+from peerkit.core.arrays import Bools, Ints
+from peerkit.core.friends import Friends
+from peerkit.core.observations import Observations
+from peerkit.core.regression import Regression
+from peerkit.estimation import clusters
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
 from peerkit.messages import counted, some
-from peerkit.networks.friends import Friends
-from peerkit.peers.base import PeerModel
-from peerkit.peers.game import Game
+from peerkit.peers.base import LinearModel, PeerModel
+from peerkit.peers.game import game_of
 from peerkit.results.anderson_rubin import obstacle
-from peerkit.results.strength import WEAK, first_stage_df, spare_instruments
-from peerkit.results.summary import clusters
+from peerkit.results.strength import WEAK, first_stage_df, free_instruments
 
 # A bias of this many standard errors makes a 5% test reject 10% of the time, which is the
 # distortion that Stock and Yogo (2005) tolerate.
@@ -28,7 +28,7 @@ BIAS = 0.65
 CLOSED = 0.75  # the clustering coefficient that a ring lattice approaches and never reaches
 LOST = 0.05  # the share of missing data that Schafer (1999) takes to be harmless
 PILED = 0.15  # the usual criterion for a floor or ceiling effect (Terwee and others, 2007)
-MOST_PATHS = 5e6  # of two steps, beyond which closure is judged from some of the people
+MOST_PATHS = 1e6  # of two steps, beyond which closure is judged from some of the people
 
 ON_ESTIMATES = (
     "weak instruments",
@@ -83,21 +83,20 @@ def find(
     regression: Regression,
     effects: pd.Series,
     f: pd.DataFrame,
-    method: str,
-    cov: str,
+    settings: Settings,
 ) -> list[Caution]:
     """Apply every rule to a fit, given its peer `effects` and the table of `strength.f_table`."""
     observations = sample.observations
-    people, closed = _in_closed_groups(observations.friends, observations.rows[observations.social])
-    testable = not obstacle(sample, peers, regression, method)
+    people, closed = _in_closed_groups(sample)
+    testable = not obstacle(sample, peers, regression, settings)
     found = [
-        *_on_instruments(regression, f, method, testable),
+        *_on_instruments(regression, f, settings, testable),
         *_on_groups(observations, people, closed),
         *_on_lost_links(sample),
         # In complete groups of one size, everyone has as many friends without any cap.
         *(_on_cap(sample) if closed.mean() < 0.5 else []),
         *_on_outcome(sample),
-        *_on_clusters(observations, cov),
+        *_on_clusters(sample, peers, settings),
         *_on_estimates(sample, peers, effects),
     ]
     has_ranks = regression.n_endogenous > 1
@@ -105,7 +104,7 @@ def find(
 
 
 def _on_instruments(
-    regression: Regression, f: pd.DataFrame, method: str, testable: bool
+    regression: Regression, f: pd.DataFrame, settings: Settings, testable: bool
 ) -> Iterator[Caution]:
     """Judge the instruments by the smaller of their effective and conditional F.
 
@@ -132,8 +131,8 @@ def _on_instruments(
             f"{WEAK}), so the shape of the effects, and tests of it, may mislead. Fit fewer peer "
             "terms, or report only the total.",
         )
-    spare = spare_instruments(regression)
-    if f["conditional"].min() * spare * 2 * COLLINEAR >= first_stage_df(regression):
+    free = free_instruments(regression)
+    if f["conditional"].min() * free * 2 * COLLINEAR >= first_stage_df(regression):
         yield Caution(
             "many instruments",
             "both",
@@ -142,8 +141,12 @@ def _on_instruments(
             "outcome.",
         )
     # At worst, Nagar's approximate bias of 2SLS is (K - 2) / sqrt(K F) standard errors.
-    elif method != "jive" and spare > 2 and (spare - 2) ** 2 > BIAS**2 * spare * max(total, WEAK):
-        pulled = "LIML too, if friends share shocks," if method == "liml" else "the estimates"
+    elif (
+        not settings.leaves_out and free > 2 and (free - 2) ** 2 > BIAS**2 * free * max(total, WEAK)
+    ):
+        pulled = (
+            "LIML too, if friends share shocks," if settings.method == "liml" else "the estimates"
+        )
         yield Caution(
             "many instruments",
             "both",
@@ -155,7 +158,7 @@ def _on_instruments(
 
 def _on_estimates(sample: Sample, peers: PeerModel, effects: pd.Series) -> Iterator[Caution]:
     """Judge whether the estimates describe a game with one equilibrium."""
-    game = Game.of(sample.net.friends, peers, effects, sample.degrees)
+    game = game_of(sample.net.friends, peers, effects, sample.degrees)
     if not game.contracts:
         yield Caution(
             "Assumption 1",
@@ -228,12 +231,13 @@ def _on_cap(sample: Sample) -> Iterator[Caution]:
         )
 
 
-def _in_closed_groups(friends: Friends, people: Ints) -> tuple[Ints, Bools]:
+def _in_closed_groups(sample: Sample) -> tuple[Ints, Bools]:
     """Return the people judged, and whether most of their friends' friends are their own."""
-    links = friends.matrix.astype(bool).astype(float)
+    friends, judged = sample.net.friends, sample.observations.used & (sample.net.friends.degree > 0)
+    links, people = friends.matrix.astype(bool).astype(float), np.flatnonzero(judged)
     paths = (links @ friends.degree)[people].sum()
-    step = max(min(int(paths / MOST_PATHS), len(people) // 50), 1)
-    people = people[::step]
+    if (step := min(int(paths / MOST_PATHS), len(people) // 50)) > 1:
+        people = sample.order[judged[sample.order]][::step]
     own = links[people]
     two_steps = own @ links
     back = two_steps[np.arange(len(people)), people]
@@ -272,24 +276,38 @@ def _on_outcome(sample: Sample) -> Iterator[Caution]:
             )
 
 
-def _on_clusters(observations: Observations, cov: str) -> Iterator[Caution]:
-    sizes = np.bincount(observations.cluster)[observations.informative].astype(float)
-    # The effective number of Carter, Schnepel and Steigerwald (2017), if people count equally.
-    m, effective = len(sizes), sizes.sum() ** 2 / (sizes**2).sum()
-    if m < FEW_NETWORKS:
-        found = f"The data have only {clusters(observations)}"
-    elif effective < FEW_NETWORKS / 2:
-        units = clusters(observations)
-        found = f"The {units} are so unequal in size that they count as {effective:.0f}"
+def _on_clusters(sample: Sample, peers: PeerModel, settings: Settings) -> Iterator[Caution]:
+    observations = sample.observations
+    can_jive = isinstance(peers, LinearModel) and not settings.conformity
+    remedy = "cov='jackknife'" if sample.cluster_column else "cov='network'"
+    remedy += " and method='jive'" * can_jive
+    if sample.cluster_column and (cut := clusters.share_of_links_cut(observations))[0]:
+        yield Caution(
+            "cut links",
+            "both",
+            f"cluster='{sample.cluster_column}' cuts {counted(cut[0], 'link')} ({cut[1]:.0%}), "
+            "and the standard errors assume that those friends share no shocks. Compare with "
+            "cov='network' in its place.",
+        )
+    if sample.partitioned:
+        if settings.leaves_out or not (can_jive and clusters.share_of_links_cut(observations)[0]):
+            return
+        found = "Some networks are so large that they were cut into clusters"
+    elif observations.n_clusters < clusters.FEW:
+        found = f"The data have only {sample.counted_clusters}"
+    elif clusters.few_or_unequal(observations):
+        found = (
+            f"The {sample.counted_clusters} are so unequal in size that they count as "
+            f"{clusters.effective_number(observations):.0f}"
+        )
     else:
         return
-    if cov == "jackknife":
+    if settings.variance == "jackknife" and sample.cluster_column:
         advice = "Even jackknife standard errors are rough, so distrust borderline results."
-    elif cov in BY_CLUSTER:
-        advice = "The standard errors tend to be too small, so fit with cov='jackknife'."
+    elif settings.clustered:
+        advice = f"Intervals then tend to miss too often, so fit with {remedy}."
     else:
-        check = "Compare with cov='jackknife'." if m > 2 else "Take them as a lower bound."
-        advice = f"The standard errors assume that friends share no shocks. {check}"
+        advice = f"The standard errors assume that friends share no shocks. Fit with {remedy}."
     yield Caution("few networks", "both", f"{found}. {advice}")
 
 

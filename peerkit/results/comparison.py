@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from peerkit.results.fit import Fit
-from peerkit.results.summary import estimator
 from peerkit.results.table import Style, Table
 
 _TOTAL = "Total peer effect"
@@ -72,11 +71,11 @@ def _column(fit: Fit, terms: list[str], style: Style) -> list[str]:
         absent = pd.isna(estimate)
         cells += [style.starred(estimate, pvalue), "" if absent else f"({style.number(error)})"]
     observations = fit.sample.observations
-    column = observations.cluster_column
+    column = fit.sample.cluster_column
     return [
         *cells,
         style.label(fit.outcome),
-        estimator(fit.peers, fit.regression, fit.method),
+        fit.settings.estimator,
         ", ".join(filter(None, [observations.fixed_effects, *observations.absorbed])) or "none",
         f"{fit.cov_type} ({column}: {fit.n_clusters:,})" if column else fit.cov_type,
         f"{fit.nobs:,}",

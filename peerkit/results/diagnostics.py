@@ -7,15 +7,18 @@ import pandas as pd
 from scipy import special
 from scipy.linalg import eigh
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import COLLINEAR, Orthonormal, inverse, unit_scale
-from peerkit.estimation.blocks import Block
-from peerkit.estimation.linear import two_stage
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import COLLINEAR, Orthonormal, unit_scale
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Block, Columns
+from peerkit.core.estimators import two_stage
+from peerkit.core.instruments import InstrumentMatrix
+from peerkit.core.regression import Regression
+from peerkit.estimation.covariance import covariance
+from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
 from peerkit.messages import require_choice
 from peerkit.results import strength
-from peerkit.results.distributions import hotelling_tail, squared_distance
-from peerkit.results.summary import unit
+from peerkit.results.distributions import degrees_of_freedom, squared_distance, wald_tail
 
 ERRORS = ("cluster", "robust", "iid")
 
@@ -40,10 +43,11 @@ class _Moments(NamedTuple):
     directions: Floats
 
 
-def diagnose(regression: Regression, cov: str, outcome_scale: float) -> pd.DataFrame:
-    """Build the table of `Fit.diagnostics`. Beside `outcome_scale`, tiny residuals are rounding."""
+def diagnose(regression: Regression, sample: Sample, names: list[str], cov: str) -> pd.DataFrame:
+    """Build the table of `Fit.diagnostics`, given the coefficients' names."""
     require_choice("cov", cov, (*ERRORS, None))
-    df, df_first = strength.spare_instruments(regression), strength.first_stage_df(regression)
+    fallback = f"too few {sample.unit}s"
+    df, df_first = strength.free_instruments(regression), strength.first_stage_df(regression)
     if df_first < 1:
         raise ValueError(
             f"With {regression.z_matrix.n_excluded:,} instruments for "
@@ -58,14 +62,14 @@ def diagnose(regression: Regression, cov: str, outcome_scale: float) -> pd.DataF
         too_few = cov == "cluster" and bool(np.isnan(lm.stat))  # few clusters carry an instrument
     if too_few:
         robust, unexplained = _test_moments(regression, tests, "robust")
-        lm, wald, hansen = (row._replace(note=row.note or _too_few(regression)) for row in robust)
+        lm, wald, hansen = (row._replace(note=row.note or fallback) for row in robust)
     sargan = _moment_row(regression, tests[2], "iid")
-    hausman = _wu_hausman(regression, unexplained, cov)
-    if np.abs(regression.data @ tests[2].combination).max() <= 1e-7 * outcome_scale:
+    hausman = _wu_hausman(regression, unexplained, cov, fallback)
+    if np.abs(regression.data @ tests[2].combination).max() <= 1e-7 * sample.y.std():
         hausman, sargan, hansen = (_void(row, "perfect fit") for row in (hausman, sargan, hansen))
 
     rows = {"kleibergen_paap_lm": lm, "kleibergen_paap_wald": wald}
-    for name, f in zip(regression.names, strength.conditional_f(regression), strict=False):
+    for name, f in zip(names, strength.conditional_f(regression), strict=False):
         pvalue, note = special.fdtrc(df, df_first, f), "weak" if f < strength.WEAK else ""
         rows[f"conditional_f({name})"] = _Row(f, df, pvalue, "iid", note)
     rows |= {"wu_hausman": hausman, "sargan": sargan, "hansen": hansen}
@@ -115,9 +119,7 @@ def _test_moments(
     def squares(block: Block, z: Floats) -> tuple[Floats, list[Floats]]:
         resid, result = regression.data[block.span] @ combinations - z @ coefficients, []
         for column in resid.T[: 0 if cov == "iid" else len(tests)]:
-            scores = z * column[:, None]
-            if cov == "cluster":
-                scores = np.add.reduceat(scores, [rows.start for rows in block.clusters])
+            scores = block.scores(z, column, clustered=cov == "cluster")
             result.append(scores.T @ scores)
         return resid[:, len(tests) :], result
 
@@ -132,10 +134,6 @@ def _test_moments(
     return rows, np.concatenate(pieces)
 
 
-def _too_few(regression: Regression) -> str:
-    return f"too few {unit(regression.observations)}s"
-
-
 def _moment_row(
     regression: Regression, test: _Moments, cov: str, squares: Floats | None = None
 ) -> _Row:
@@ -148,14 +146,14 @@ def _moment_row(
     moments = test.directions.T @ coordinates
     # A Wald statistic takes its variance from the first-stage residuals, an LM from the null's.
     wald, m = test.partialled == len(coordinates), observations.n_clusters
-    spare = len(observations) - observations.n_absorbed - wald * len(coordinates)
+    df_resid = len(observations) - observations.effects.rank - wald * len(coordinates)
     total = ((regression.data @ test.combination) ** 2).sum()
 
     if cov == "iid" or squares is None:
         left = total - (coordinates[: test.partialled] ** 2).sum()
-        spread = np.eye(df) * left / spare
+        spread = np.eye(df) * left / df_resid
     else:
-        factor = len(observations) / spare if cov == "robust" else m / (m - 1) if wald else 1
+        factor = len(observations) / df_resid if cov == "robust" else m / (m - 1) if wald else 1
         whole = span.coordinates(span.coordinates(squares).T)
         spread = factor * test.directions.T @ whole @ test.directions
     sizes, axes = np.linalg.eigh(spread)
@@ -167,40 +165,28 @@ def _moment_row(
         return _Row(stat, df, special.chdtrc(df, stat), cov)
     note = "low power" if 2 * df > m else ""
     if wald:
-        return _Row(stat, df, hotelling_tail(stat, df, m - 1), cov, note)
+        return _Row(stat, df, wald_tail(stat, df, m - 1, hotelling=True), cov, note)
     # With uncentred scores the statistic cannot pass m, and its share of m has a beta distribution.
     return _Row(stat, df, special.betaincc(df / 2, (m - df) / 2, min(stat / m, 1)), cov, note)
 
 
-def _wu_hausman(regression: Regression, unexplained: Floats, cov: str) -> _Row:
+def _wu_hausman(regression: Regression, unexplained: Floats, cov: str, fallback: str) -> _Row:
     """Add the first-stage residuals to the OLS regression, and test that they do not belong."""
     observations, k = regression.observations, regression.n_endogenous
     sizeable = (unexplained**2).sum(axis=0) > COLLINEAR * regression.products.diagonal()[:k]
     unexplained = unexplained[:, sizeable]
     unexplained = unexplained[:, Orthonormal(unexplained.T @ unexplained).kept]
-    n, m, q = len(observations), observations.n_clusters, unexplained.shape[1]
-    spare = regression.df_resid - q
-    if q == 0 or spare < 1:
+    m, q = observations.n_clusters, unexplained.shape[1]
+    if q == 0 or regression.df_resid <= q:
         return _Row(np.nan, q, np.nan, cov, "perfect first stage")
-    cov, note = ("robust", _too_few(regression)) if cov == "cluster" and q >= m else (cov, "")
+    cov, note = ("robust", fallback) if cov == "cluster" and q >= m else (cov, "")
 
-    regressors = np.hstack([unexplained, regression.data[:, :-1]])
-    bread = inverse(regressors.T @ regressors)
-    params = bread @ (regressors.T @ regression.data[:, -1])
-    resid = regression.data[:, -1] - regressors @ params
-    influence = regressors @ bread[:, :q] * resid[:, None]
-    if cov == "iid":
-        spread = bread[:q, :q] * (resid @ resid) / spare
-    elif cov == "robust":
-        spread = influence.T @ influence * n / spare
-    else:
-        influence = observations.sum_by_cluster(influence)
-        spread = influence.T @ influence * strength.cluster_factor(observations, len(params))
-    stat = squared_distance(params[:q], spread)
-    pvalue = (
-        hotelling_tail(stat, q, m - 1) if cov == "cluster" else special.fdtrc(q, spare, stat / q)
-    )
-    return _Row(stat / q, q, pvalue, cov, note)
+    data = np.hstack([unexplained, regression.data])
+    itself = InstrumentMatrix(observations, [], [Columns(observations.to_people(data[:, :-1]))])
+    estimate, settings = two_stage(Regression(itself, data, q)), Settings(cov=cov)
+    stat = squared_distance(estimate.params[:q], covariance(estimate, settings)[:q, :q])
+    df = degrees_of_freedom(estimate.regression, settings)
+    return _Row(stat / q, q, wald_tail(stat, q, df, settings.clustered), cov, note)
 
 
 def _void(row: _Row, why: str) -> _Row:

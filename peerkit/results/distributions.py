@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.optimize import nnls
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import solve
+from peerkit.core.algebra import solve
+from peerkit.core.arrays import Floats
+from peerkit.core.regression import Regression
+from peerkit.estimation.settings import Settings
 
 SOBOL_POINTS = 2**14
 
@@ -19,14 +21,20 @@ def require_level(level: float) -> None:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
 
 
-def hotelling_tail(stat: float, q: int, df: int) -> float:
+def degrees_of_freedom(regression: Regression, settings: Settings) -> int:
+    """Return the degrees of freedom of a regression's covariance."""
+    return regression.observations.n_clusters - 1 if settings.clustered else regression.df_resid
+
+
+def wald_tail(stat: float, q: int, df: int, hotelling: bool) -> float:
     """Return the p-value of a Wald statistic whose covariance has `df` degrees of freedom.
 
-    This is Hotelling's T-squared. It is the square of a t for one restriction, and tends to a
-    chi-square as `df` grows.
+    The statistic over `q` is taken to be F(q, df), unless `hotelling`. Hotelling's T-squared also
+    allows for a whole covariance matrix having been estimated from ``df + 1`` clusters. For one
+    restriction both are the square of a t.
     """
-    spare = df - q + 1
-    return float(special.fdtrc(q, spare, stat * spare / (df * q)))
+    denominator = df - (q - 1) * hotelling
+    return float(special.fdtrc(q, denominator, stat * denominator / (df * q)))
 
 
 def squared_distance(point: Floats, cov: Floats) -> float:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from peerkit.arrays import Floats
-from peerkit.estimation.covariance import BY_CLUSTER
-from peerkit.estimation.estimate import Estimate
-from peerkit.estimation.regression import Regression
+from peerkit.core.arrays import Floats
+from peerkit.core.regression import Regression
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
+from peerkit.estimation.solution import Solution
 from peerkit.peers.base import LinearModel, PeerModel
 from peerkit.results import cautions, format1, stored, strength, summary
 from peerkit.results.anderson_rubin import pvalue_of_no_effects
 from peerkit.results.cautions import Caution
 from peerkit.results.diagnostics import diagnose
-from peerkit.results.distributions import require_level
+from peerkit.results.distributions import degrees_of_freedom, require_level
 from peerkit.results.table import Style, Table
 
 if TYPE_CHECKING:
@@ -66,26 +66,25 @@ class Fit:
         self,
         sample: Sample,
         peers: PeerModel,
+        settings: Settings,
         regression: Regression,
-        estimate: Estimate,
+        solution: Solution,
+        terms: list[str],
         cov: Floats,
-        method: str,
-        cov_type: str,
     ) -> None:
-        observations = sample.observations
-        resid = estimate.resid if estimate.reported_resid is None else estimate.reported_resid
-        clustered = cov_type in BY_CLUSTER
+        observations, estimate = sample.observations, solution.estimate
+        resid = estimate.resid if solution.reported_resid is None else solution.reported_resid
         results = {
-            "terms": estimate.regression.names,
-            "params": estimate.params if estimate.shrunk is None else estimate.shrunk,
+            "terms": terms,
+            "params": estimate.params if solution.shrunk is None else solution.shrunk,
             "centre": estimate.params,
             "cov": cov,
             "resid": observations.to_people(resid)[observations.used],
-            "df": observations.n_clusters - 1 if clustered else estimate.regression.df_resid,
-            "first_step_df": estimate.first_step_df,
-            "notes": estimate.notes,
-            "method": method,
-            "cov_type": cov_type,
+            "df": degrees_of_freedom(estimate.regression, settings),
+            "first_step_df": solution.first_step_df,
+            "notes": solution.notes,
+            "method": settings.method,
+            "cov_type": settings.cov,
         }
         self._fill(sample, peers, regression, results)
 
@@ -101,6 +100,8 @@ class Fit:
         self.notes: list[str] = results["notes"]
         self._first_step_df: int | None = results["first_step_df"]
         self.conformity = self._first_step_df is not None
+        free_rho = regression.n_endogenous > len(peers.names)
+        self.settings = Settings(self.method, self.cov_type, self.conformity, free_rho=free_rho)
 
         terms = pd.Index(results["terms"], name="term")
         self.params = pd.Series(results["params"], terms, float, name="estimate", copy=True)
@@ -109,9 +110,9 @@ class Fit:
         self.cov = pd.DataFrame(results["cov"], terms, terms, copy=True)
         people = self.net.people.index[sample.observations.used]
         self.resid = pd.Series(results["resid"], people, float, name="residual", copy=True)
-        self.nobs, self.n_networks = len(people), sample.observations.n_networks
+        self.nobs, self.n_networks = len(people), summary.count_networks(sample.observations)
         z_matrix = regression.z_matrix
-        self.n_instruments = 0 if self.method == "ols" else z_matrix.n_excluded
+        self.n_instruments = z_matrix.n_excluded if self.settings.instrumented else 0
         self.n_instruments_dropped = z_matrix.width - len(z_matrix.span.kept)
         self._own = {*vars(self), "_own"}
 
@@ -133,7 +134,7 @@ class Fit:
 
     @property
     def n_clusters(self) -> int:
-        """The number of clusters, which is `n_networks` unless ``cluster=`` joins some."""
+        """The number of clusters, which is `n_networks` unless they were joined or cut."""
         return self.sample.observations.n_clusters
 
     @property
@@ -237,9 +238,10 @@ class Fit:
 
     @cached_property
     def _strength(self) -> pd.DataFrame:
-        if self.method == "ols":
+        if not self.settings.instrumented:
             return pd.DataFrame({"effective": [], "conditional": []})
-        return strength.f_table(self.regression, self.total_weights, self.cov_type)
+        names = self.params.index[: self.regression.n_endogenous]
+        return strength.f_table(self.regression, [*names], self.total_weights, self.settings)
 
     @property
     def cautions(self) -> pd.DataFrame:
@@ -263,7 +265,8 @@ class Fit:
         - ``binary outcome``, ``outcome at a floor`` and ``outcome at a ceiling``: the outcome
           has two values, or over 15% of people have its lowest or its highest.
         - ``few networks``: there are under 20 networks or clusters, or their sizes are so unequal
-          that they count for under 10.
+          that they count for under 10. With ``cov="network"``, only if the method is not JIVE.
+        - ``cut links``: the clusters of ``cluster=`` separate some friends.
         - ``Assumption 1``: at the estimates, the game need not have exactly one equilibrium.
 
         An empty table does not clear a fit: `stress_test` looks for what takes a refit to see.
@@ -287,7 +290,7 @@ class Fit:
         :meta private:
         """
         data, effects = (self.sample, self.peers, self.regression), self.peer_effects
-        return cautions.find(*data, effects, self._strength, self.method, self.cov_type)
+        return cautions.find(*data, effects, self._strength, self.settings)
 
     @cached_property
     def weak_pvalue(self) -> float | None:
@@ -297,7 +300,7 @@ class Fit:
         """
         if not (self._strength < strength.WEAK).to_numpy().any():
             return None
-        return pvalue_of_no_effects(self.sample, self.peers, self.regression, self.cov_type)
+        return pvalue_of_no_effects(self.sample, self.peers, self.regression, self.settings)
 
     def summary(
         self,
@@ -335,15 +338,15 @@ class Fit:
         {'Peers': '0.5***'}
         """
         style, sample, regression = Style(digits, labels, keep, stars), self.sample, self.regression
-        estimator = summary.estimator(self.peers, regression, self.method)
-        above = summary.setting(sample, self.cov_type, self.df)
+        estimator = self.settings.estimator
+        above = summary.setting(sample, self.settings, self.df)
         below = summary.totals(self.totals(level), style)
-        if self.method != "ols":
+        if self.settings.instrumented:
             above.insert(
                 1, summary.instruments(sample, self.n_instruments, self.n_instruments_dropped)
             )
             below += summary.first_stage(
-                regression, self._strength, self.cov_type, self.weak_pvalue
+                sample, regression, self._strength, self.settings, self.weak_pvalue
             )
         below += [*self.notes, *summary.left_out(sample), *style.notes(self.params.index)]
         return Table(
@@ -391,12 +394,12 @@ class Fit:
         >>> bool(table.loc["conditional_f(peer_mean)", "stat"] > 10)
         True
         """
-        if self.method == "ols":
+        if not self.settings.instrumented:
             raise ValueError(
                 "OLS uses no instruments, so there are none to check. Fit with '2sls'."
             )
-        own = "cluster" if self.cov_type in BY_CLUSTER else self.cov_type
-        return diagnose(self.regression, own if cov is None else cov, float(self.sample.y.std()))
+        errors = self.settings.errors if cov is None else cov
+        return diagnose(self.regression, self.sample, [*self.params.index], errors)
 
     def plot(self, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
         """Draw the peer effects with their intervals, and name any cautions below them.

@@ -9,15 +9,14 @@ from types import ModuleType
 from typing import Any
 
 import peerkit.estimation.instruments  # noqa: F401  (so that the stand-ins join the real module)
-from peerkit.estimation.blocks import Columns
-from peerkit.estimation.instruments import Transformed
 from peerkit.results.stored import Plain, plain
 
 _GONE = {
+    "algebra": ["Orthonormal"],
     "basis": ["Basis"],
     "design": ["Design"],
     "formula": ["Covariates"],
-    "instruments": ["Given", "Averaged"],
+    "instruments": ["Given", "Averaged", "Transformed"],
     "layout": ["Layout"],
 }
 
@@ -41,18 +40,15 @@ def migrate(state: dict[str, Any]) -> Plain:
     _, _, used, fixed_effects = sample.pop("layout").arguments
     for name in ("own", "context", "instrumented"):
         sample[name] = {"kind": "covariates", **vars(sample[name])}
-    excluded = design.basis.sources[-1]
+    excluded = {name: plain(part) for name, part in vars(design.basis.sources[-1]).items()}
     data = {
         "network": sample.pop("net").to_plain(),
         "observations": {"used": used, "fixed_effects": fixed_effects},
         "sample": sample | {"instruments": plain(sample["instruments"])},
         "peers": plain(state.pop("peers")),
         "used": design.layout.arguments[2],
-        "excluded": plain(
-            excluded if isinstance(excluded, Transformed) else Columns(excluded.values)
-        ),
+        "excluded": {"kind": "transformed" if "model" in excluded else "columns", **excluded},
         "data": design.data,
-        "names": design.names,
         "n_endogenous": design.n_endogenous,
     }
     results = {

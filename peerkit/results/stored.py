@@ -1,7 +1,8 @@
 """Turn a fit's data into dictionaries, lists and arrays for a pickle, and back.
 
 Nothing stored names a class of ours, so the package can be rearranged without a migration. The
-keys below are format 2, and must keep their meaning.
+keys below must keep their meaning. Format 3 adds fields to the sample of format 2, whose defaults
+describe the older fits.
 """
 
 from dataclasses import fields
@@ -9,11 +10,12 @@ from typing import Any
 
 import cloudpickle
 
-from peerkit.estimation.blocks import Columns
-from peerkit.estimation.instrument_matrix import InstrumentMatrix
-from peerkit.estimation.instruments import Instruments, Predicted, Transformed
-from peerkit.estimation.observations import Observations
-from peerkit.estimation.regression import Regression
+from peerkit.core.blocks import Columns
+from peerkit.core.instruments import Transformed
+from peerkit.core.observations import Observations
+from peerkit.core.regression import Regression
+from peerkit.estimation.instruments import Instruments, Predicted
+from peerkit.estimation.regression import with_excluded
 from peerkit.estimation.sample import Sample
 from peerkit.formulas.covariates import Covariates
 from peerkit.networks.network import Network
@@ -21,7 +23,7 @@ from peerkit.peers.base import Combined, PeerModel
 from peerkit.peers.ces import CES
 from peerkit.peers.linear import Mean, Quantiles, Ranks, RankWeights, Sum
 
-FORMAT = 2
+FORMAT = 3
 
 Plain = dict[str, Any]
 
@@ -36,10 +38,9 @@ _KINDS: Plain = {
     "predicted": Predicted,
     "covariates": Covariates,
     "columns": Columns,
-    "transformed": Transformed,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
-_OBSERVATIONS = ("used", "fixed_effects", "absorbed", "cluster_column", "clusters")
+_OBSERVATIONS = ("used", "fixed_effects", "absorbed", "clusters")
 _DERIVED = ("net", "observations", "in_use")
 
 
@@ -54,7 +55,6 @@ def to_plain(sample: Sample, peers: PeerModel, regression: Regression) -> Plain:
         "used": regression.observations.used,
         "excluded": plain(z_matrix.sources[-1]),
         "data": regression.data,
-        "names": regression.names,
         "n_endogenous": regression.n_endogenous,
     }
 
@@ -62,11 +62,17 @@ def to_plain(sample: Sample, peers: PeerModel, regression: Regression) -> Plain:
 def from_plain(stored: Plain) -> tuple[Sample, PeerModel, Regression]:
     """Rebuild a fit's sample, model and regression. The cross-products are formed again."""
     net = Network.from_plain(stored["network"])
-    observations = Observations(net.friends, net.group_numbers, **stored["observations"])
-    sample = Sample(net, observations, **{k: _built(v) for k, v in stored["sample"].items()})
-    regressed = sample.only(stored["used"]).observations
-    z_matrix = InstrumentMatrix(regressed, sample.exogenous, [_built(stored["excluded"])])
-    regression = Regression(z_matrix, stored["data"], stored["names"], stored["n_endogenous"])
+    people, parts = dict(stored["observations"]), dict(stored["sample"])
+    parts.setdefault("cluster_column", people.pop("cluster_column", None))
+    if people.get("clusters") is None:
+        people["clusters"] = net.group_numbers
+    observations = Observations(net.friends, net.group_numbers, **people)
+    sample = Sample(net, observations, **{name: _built(part) for name, part in parts.items()})
+    data = sample.only(stored["used"]).observations.to_people(stored["data"])
+    if "partitioned" not in parts:  # before format 3, clusters were numbered by their labels
+        sample = sample.renumbered()
+    z_matrix = with_excluded(sample.only(stored["used"]), _built(stored["excluded"]))
+    regression = Regression(z_matrix, data[z_matrix.observations.rows], stored["n_endogenous"])
     return sample, _built(stored["peers"]), regression
 
 
@@ -78,6 +84,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, RankWeights):
         function, names = value.__reduce__()[1]
         return {"kind": "rank weights", "function": function, "names": names}
+    if isinstance(value, Transformed):
+        parts = dict(_items(value))
+        return {"kind": "transformed", "model": plain(parts.pop("table").__self__), **parts}
     if type(value) in _NAMES:
         return {"kind": _NAMES[type(value)]} | {name: plain(part) for name, part in _items(value)}
     return tuple(map(plain, value)) if isinstance(value, tuple) else value
@@ -88,4 +97,7 @@ def _built(value: Any) -> Any:
         return tuple(map(_built, value)) if isinstance(value, tuple) else value
     if value["kind"] == "rank weights":
         return RankWeights(cloudpickle.loads(value["function"]), value["names"])
-    return _KINDS[value["kind"]](**{k: _built(part) for k, part in value.items() if k != "kind"})
+    parts = {name: _built(part) for name, part in value.items() if name != "kind"}
+    if value["kind"] == "transformed":
+        return Transformed(table=parts.pop("model").table, **parts)
+    return _KINDS[value["kind"]](**parts)

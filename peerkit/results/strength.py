@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import COLLINEAR, inverse, unit_scale
-from peerkit.estimation.blocks import Block
-from peerkit.estimation.covariance import BY_CLUSTER
-from peerkit.estimation.observations import Observations
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import COLLINEAR, inverse, unit_scale
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Block
+from peerkit.core.covariance import cluster_factor
+from peerkit.core.regression import Regression
+from peerkit.estimation.settings import Settings
 
 WEAK = 10  # Staiger and Stock's rule of thumb for a first-stage F
 
@@ -21,18 +21,12 @@ def first_stage(regression: Regression) -> tuple[Floats, Floats]:
 
 
 def first_stage_df(regression: Regression) -> int:
-    """Count the observations that instruments, covariates and fixed effects leave spare."""
+    """Count the observations that instruments, covariates and fixed effects leave over."""
     observations = regression.observations
-    return len(observations) - observations.n_absorbed - len(regression.coordinates)
+    return len(observations) - observations.effects.rank - len(regression.coordinates)
 
 
-def cluster_factor(observations: Observations, k: int) -> float:
-    """Return the small-sample factor of a clustered covariance, for `k` coefficients."""
-    n, m = len(observations), observations.n_clusters
-    return m / max(m - 1, 1) * (n - 1) / (n - k - observations.n_crossing)
-
-
-def spare_instruments(regression: Regression) -> int:
+def free_instruments(regression: Regression) -> int:
     """Count the instruments left for one peer term when each of the others has taken one."""
     return regression.z_matrix.n_excluded - regression.n_endogenous + 1
 
@@ -48,11 +42,11 @@ def conditional_f(regression: Regression, targets: Floats | None = None) -> Floa
     signal = ((on_excluded @ left) ** 2).sum(axis=0)
     total = (left * (products @ left)).sum(axis=0)
     noise = np.maximum(total - signal, COLLINEAR * total)
-    return signal / spare_instruments(regression) / noise * max(first_stage_df(regression), 0)
+    return signal / free_instruments(regression) / noise * max(first_stage_df(regression), 0)
 
 
-def effective_f(regression: Regression, targets: Floats, cov: str) -> Floats:
-    """Return `conditional_f` with the first stage's noise measured under the assumption of `cov`.
+def effective_f(regression: Regression, targets: Floats, settings: Settings) -> Floats:
+    """Return `conditional_f` with the first stage's noise measured as the settings assume.
 
     For one peer term this is Montiel Olea and Pflueger's effective F: what the instruments
     explain, over the trace of the covariance of Q'v for the first-stage residual v. A trace needs
@@ -61,7 +55,7 @@ def effective_f(regression: Regression, targets: Floats, cov: str) -> Floats:
     """
     observations, span = regression.observations, regression.z_matrix.span
     df = first_stage_df(regression)
-    if cov == "iid" or df < 1:
+    if settings.errors == "iid" or df < 1:
         return conditional_f(regression, targets)
     on_excluded, k = first_stage(regression)[0], regression.n_endogenous
     left = _left_over(on_excluded, targets)
@@ -73,8 +67,8 @@ def effective_f(regression: Regression, targets: Floats, cov: str) -> Floats:
 
     def noise(block: Block, z: Floats) -> Floats:
         resid = regression.data[block.span, :k] @ left - z @ slopes
-        if cov in BY_CLUSTER:
-            sums = np.hstack([z[rows].T @ resid[rows] for rows in block.clusters])
+        if settings.clustered:
+            sums = np.hstack([*block.cross(z, resid)])
             scores = span.coordinates(sums)[span.n_first :]
             others = (scores**2).sum(axis=0) - ((used.T @ scores) ** 2).sum(axis=0)
             along = (scores * np.tile(own, len(block.clusters))).sum(axis=0)
@@ -84,18 +78,20 @@ def effective_f(regression: Regression, targets: Floats, cov: str) -> Floats:
         return (resid**2 * (others[:, None] + (q.T @ own) ** 2)).sum(axis=0)
 
     n = len(observations)
-    factor = cluster_factor(observations, len(span.kept)) if cov in BY_CLUSTER else n / df
+    factor = cluster_factor(observations, len(span.kept)) if settings.clustered else n / df
     return signal / np.maximum(factor * sum(regression.z_matrix.map(noise)), COLLINEAR * signal / n)
 
 
-def f_table(regression: Regression, total_weights: Floats, cov: str) -> pd.DataFrame:
+def f_table(
+    regression: Regression, names: list[str], total_weights: Floats, settings: Settings
+) -> pd.DataFrame:
     """Return the effective and conditional F for the total, and then for each peer term."""
     k = regression.n_endogenous
-    names, targets = regression.names[:k], np.eye(k)
+    targets = np.eye(k)
     if total_weights.any():  # a gap between two friends has no total
         total = np.pad(total_weights, (0, k - len(total_weights)))  # the rho of CES is no effect
         names, targets = ["total", *names], np.column_stack([total, targets])
-    effective = effective_f(regression, targets, cov)
+    effective = effective_f(regression, targets, settings)
     conditional = conditional_f(regression, targets)
     return pd.DataFrame({"effective": effective, "conditional": conditional}, names)
 

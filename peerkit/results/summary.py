@@ -1,58 +1,42 @@
 """The lines and cells that describe one fit."""
 
+import numpy as np
 import pandas as pd
 
-from peerkit.estimation.covariance import BY_CLUSTER
+from peerkit.core.observations import Observations
+from peerkit.core.regression import Regression
+from peerkit.estimation.clusters import share_of_links_cut
 from peerkit.estimation.instruments import Predicted
-from peerkit.estimation.observations import Observations
-from peerkit.estimation.regression import Regression
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import COVARIANCES, Settings
 from peerkit.export import decimals
 from peerkit.messages import counted
-from peerkit.peers.base import LinearModel, PeerModel
-from peerkit.results.strength import spare_instruments
+from peerkit.results.strength import free_instruments
 from peerkit.results.table import Style
 
 _FIXED_EFFECTS = {
     "separate": "by network, separately for people with and without friends",
     "group": "by network",
 }
-_ERRORS = {
-    "cluster": "clustered by {unit}",
-    "jackknife": "jackknife over {units}",
-    "bootstrap": "bootstrap over {units}",
-    "robust": "robust to heteroskedasticity",
-    "iid": "for independent errors with one variance",
-}
 
 
-def estimator(peers: PeerModel, regression: Regression, method: str) -> str:
-    """Name the estimator."""
-    if not isinstance(peers, LinearModel) and "rho" in regression.names[:2]:
-        return "least squares" if method == "ols" else "GMM"
-    return method.upper() if len(method) <= 4 else f"{method} 2SLS"
+def count_networks(observations: Observations) -> int:
+    """Count the networks that contribute to the estimates."""
+    return len(np.unique(observations.groups[observations.rows[~observations.effects.alone]]))
 
 
-def unit(observations: Observations) -> str:
-    """Name the independent parts of the data, in the user's terms."""
-    return "cluster" if observations.cluster_column else "network"
-
-
-def clusters(observations: Observations) -> str:
-    """Count the independent parts of the data."""
-    return counted(observations.n_clusters, unit(observations))
-
-
-def setting(sample: Sample, cov: str, df: int) -> list[str]:
+def setting(sample: Sample, settings: Settings, df: int) -> list[str]:
     """Say who is in the regression, and how fixed effects and standard errors treat them."""
     observations = sample.observations
     effects = [_FIXED_EFFECTS[observations.fixed_effects]] if observations.fixed_effects else []
     effects += [f"by {name}" for name in observations.absorbed]
-    column = observations.cluster_column
-    named = column and f"{column} ({clusters(observations)})"
-    errors = _ERRORS[cov].format(unit=named or "network", units=named or "networks")
+    named = sample.cluster_column and f"{sample.cluster_column} ({sample.counted_clusters})"
+    units = named or (sample.counted_clusters if sample.partitioned else "networks")
+    errors = COVARIANCES[settings.cov][2].format(unit=named or "network", units=units)
+    if sample.partitioned:
+        errors += f", which cut {share_of_links_cut(observations)[1]:.0%} of links"
     lines = [
-        f"People: {len(observations):,} in {counted(observations.n_networks, 'network')}; "
+        f"People: {len(observations):,} in {counted(count_networks(observations), 'network')}; "
         f"{int((~observations.social).sum()):,} with no friends",
         f"Fixed effects: {'; '.join(effects) or 'none'}",
         f"Standard errors: {errors}; t with {df:,} degrees of freedom",
@@ -93,7 +77,11 @@ def totals(table: pd.DataFrame, style: Style) -> list[str]:
 
 
 def first_stage(
-    regression: Regression, f: pd.DataFrame, cov: str, pvalue: float | None
+    sample: Sample,
+    regression: Regression,
+    f: pd.DataFrame,
+    settings: Settings,
+    pvalue: float | None,
 ) -> list[str]:
     """Say how strong the instruments are, and whether their diagnostics can be clustered.
 
@@ -105,7 +93,7 @@ def first_stage(
     parts = [f"{f['effective'].iloc[0]:,.1f} for the total"] if len(f) > k else []
     if k > 1 or not parts:
         parts.append(f"at least {effective.min():,.1f} for each term")
-    errors = "clustered" if cov in BY_CLUSTER else cov
+    errors = "clustered" if settings.clustered else settings.errors
     lines = [
         f"Smallest conditional first-stage F: {conditional.min():,.1f} ({conditional.idxmin()})",
         f"Effective F ({errors}): {', '.join(parts)}",
@@ -114,10 +102,10 @@ def first_stage(
         lines.append(
             f"Anderson-Rubin p-value of no peer effects, valid with weak instruments: {pvalue:.3f}"
         )
-    if cov in BY_CLUSTER and spare_instruments(regression) >= regression.observations.n_clusters:
+    if settings.clustered and free_instruments(regression) >= regression.observations.n_clusters:
         lines.append(
             f"Clustered Kleibergen-Paap and Hansen tests cannot be formed from "
-            f"{clusters(regression.observations)} for {regression.z_matrix.n_excluded:,} "
+            f"{sample.counted_clusters} for {regression.z_matrix.n_excluded:,} "
             "instruments, so in diagnostics() they allow for heteroskedasticity only. The standard "
             "errors are not affected."
         )

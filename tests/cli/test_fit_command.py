@@ -12,7 +12,7 @@ import pytest
 
 import peerkit as pk
 from peerkit.cli import fit_options, main
-from peerkit.estimation.covariance import COVARIANCES
+from peerkit.estimation.settings import COVARIANCES
 from peerkit.fitting import METHODS
 
 BASE = "people.csv links.csv 'y ~ x1 + x2' --group group"

@@ -11,8 +11,9 @@ from linearmodels.iv import IV2SLS
 from numpy.testing import assert_allclose
 
 import peerkit as pk
-from peerkit.estimation import observations
-from peerkit.estimation.fixed_effects import Absorber
+from peerkit.core import observations
+from peerkit.core.fixed_effects import Absorber
+from peerkit.estimation import limits
 
 PEERS, X = pk.Quantiles(3), ["x1", "x2"]
 PLAIN = {"contextual": X, "instruments": pk.Instruments(terms=X)}
@@ -163,16 +164,16 @@ def test_a_dummy_that_where_makes_constant_is_dropped_and_its_friends_average_st
         ("y ~ x1 | 0", {}, "names no fixed effects"),
         ("y ~ x1 | grade", {"conformity": True}, "conformity=True does not work with 'grade'"),
         ("y ~ x1 | grade", {"cov": "jackknife"}, "'grade' have 4 levels that cross clusters"),
-        ("y ~ x1", {"cluster": "room"}, "splits a network, that of id 0 in group 0"),
+        ("y ~ x1", {"cluster": "room", "cov": "network"}, "makes its own clusters"),
         ("y ~ x1", {"cluster": "District"}, "Did you mean 'district'"),
-        ("y ~ x1", {"cluster": "partial"}, "missing for a whole network, that of id 72 in group 3"),
+        ("y ~ x1", {"cluster": "partial"}, "is missing for id 72 in group 3"),
         ("y ~ x1", {"cluster": "same"}, "makes one cluster"),
         ("y ~ x1", {"cluster": ["district", "group"]}, "name of one column"),
         ("y ~ x1", {"cluster": "district", "cov": "robust"}, "takes errors to be independent"),
     ],
 )
 def test_refusals(schools, monkeypatch, formula, options, message):
-    monkeypatch.setattr(observations, "MAX_CROSSING", 3)
+    monkeypatch.setattr(limits, "MAX_CROSSING", 3)
     data = schools.assign(same=1, partial=lambda p: p.district.mask(p.group == 3))
     with pytest.raises((ValueError, TypeError), match=message):
         pk.fit(formula, data, PEERS, **options)

@@ -105,7 +105,7 @@ def test_one_network_cannot_be_clustered(net, cov):
 
 def test_few_networks_get_a_warning_at_the_users_line(net):
     few = net.subset("group < 8")
-    with pytest.warns(pk.PeerkitWarning, match=r"only 8 networks.*jackknife") as caught:
+    with pytest.warns(pk.PeerkitWarning, match=r"only 8 networks.*cov='network'") as caught:
         pk.fit(FORMULA, few, PEERS)
     assert caught[0].filename == __file__
     assert pk.fit(FORMULA, few, PEERS, cov="jackknife").df == 7

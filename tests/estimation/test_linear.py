@@ -9,7 +9,7 @@ import pytest
 from linearmodels.iv import IV2SLS, IVGMM, IVLIML
 
 import peerkit as pk
-from peerkit.estimation import blocks, instrument_matrix, observations, resampling
+from peerkit.core import blocks, instruments, observations, resampling
 
 FORMULA, PEERS = "y ~ x1 + x2", pk.Quantiles(3)
 THEIR_NAME = {"cluster": "clustered", "robust": "robust", "iid": "unadjusted"}
@@ -104,7 +104,7 @@ def test_bootstrap_refits_on_resampled_networks_even_when_instruments_vanish(net
     ours = pk.fit(FORMULA, net, PEERS, instruments=own, cov="bootstrap", draws=40, seed=5)
     refits = []
     for counts in np.random.default_rng(5).multinomial(30, [1 / 30] * 30, 40):
-        rows = np.repeat(np.arange(len(y)), counts[group])
+        rows = np.repeat(np.arange(len(y)), counts[ours.sample.observations.clusters])
         refits.append(two_stage(y[rows], np.c_[terms, x][rows], np.c_[x, own][rows]))
     np.testing.assert_allclose(ours.cov, np.cov(np.transpose(refits)), rtol=1e-6, atol=1e-12)
 
@@ -143,8 +143,8 @@ def test_blocks_threads_and_memory_limits_change_nothing(net, monkeypatch, cov):
     options = {"instruments": pk.Instruments(3, 2), "cov": cov, "where": "x2 > 0 and group != 3"}
     whole = pk.fit(FORMULA, net, PEERS, **options)
     monkeypatch.setattr(observations, "BLOCK_SIZE", 60)
-    monkeypatch.setattr(instrument_matrix, "KEPT_BYTES", 5e4)
-    monkeypatch.setattr(instrument_matrix, "BY_CLUSTER_BYTES", 0)
+    monkeypatch.setattr(instruments, "KEPT_BYTES", 5e4)
+    monkeypatch.setattr(instruments, "BY_CLUSTER_BYTES", 0)
     monkeypatch.setattr(resampling, "STORED_BYTES", 5e4)
     with blocks._blas().limit(limits=2):
         pieces = pk.fit(FORMULA, anew(net), PEERS, **options)

@@ -57,7 +57,7 @@ def test_sargan_and_wu_hausman_agree_with_linearmodels(plain, absorbed):
         hausman = theirs.wu_hausman()
         expected = [hausman.stat, hausman.df, hausman.pval]
         assert table.loc["wu_hausman"].iloc[:3].tolist() == pytest.approx(expected, rel=1e-6)
-        kept = 1 - d.fit.regression.observations.n_absorbed / len(
+        kept = 1 - d.fit.regression.observations.effects.rank / len(
             d.y
         )  # they do not count fixed effects
         for row in ("sargan", "hansen"):

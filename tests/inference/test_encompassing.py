@@ -44,15 +44,15 @@ def test_statistic_equals_a_brute_force_bootstrap(net, variant, shared):
         resid = y[rows] - w[0][rows] @ two_stage(y[rows], w[0][rows], z[0][rows])
         return two_stage(resid, w[1][rows], z[1][rows])[:4]
 
-    everyone = np.arange(len(y))
-    counts = np.random.default_rng(3).multinomial(25, [1 / 25] * 25, 30)
-    draws = [estimate(np.repeat(everyone, count[p["group"]])) for count in counts]
-    psi = estimate(everyone)
-    expected = psi @ np.linalg.pinv(np.cov(np.transpose(draws)), rcond=1e-10) @ psi
-
     options = {"contextual": False, "fixed_effects": "group"}
     instruments = pk.Instruments(5 if shared else None)
     fits = [pk.fit(FORMULA, net, peers, instruments=instruments, **options) for peers in models]
+    everyone, numbers = np.arange(len(y)), fits[0].sample.observations.clusters
+    counts = np.random.default_rng(3).multinomial(25, [1 / 25] * 25, 30)
+    draws = [estimate(np.repeat(everyone, count[numbers])) for count in counts]
+    psi = estimate(everyone)
+    expected = psi @ np.linalg.pinv(np.cov(np.transpose(draws)), rcond=1e-10) @ psi
+
     ours = pk.encompassing_test(*fits, variant=variant, draws=30, seed=3)
     assert ours.stat == pytest.approx(expected, rel=1e-5)
     if variant == "paper":

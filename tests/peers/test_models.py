@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import pmean
 
 import peerkit as pk
-from peerkit.peers import kernel
+from peerkit.core import kernel
 from peerkit.peers.ces import PowerMean
 from peerkit.peers.linear import METHODS
 

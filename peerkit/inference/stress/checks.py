@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.algebra import COLLINEAR
-from peerkit.estimation.covariance import BY_CLUSTER, FEW_NETWORKS
+from peerkit.core.algebra import COLLINEAR
+from peerkit.core.arrays import Floats, Seed
+from peerkit.core.regression import Regression
+from peerkit.estimation.clusters import FEW
 from peerkit.estimation.instruments import Instruments
-from peerkit.estimation.regression import Regression, set_up
+from peerkit.estimation.regression import set_up
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
 from peerkit.fitting import fit_sample
 from peerkit.inference.stress import controls
 from peerkit.inference.stress.evidence import (
@@ -40,10 +42,11 @@ class Checks:
         if sample.simulated:  # such instruments rest on estimates that the checks call in doubt
             sample = replace(sample, instruments=Instruments(), simulated=False)
         self.sample = sample.only(sample.net.friends.degree > 0) if fit.conformity else sample
-        self.method = "2sls" if fit.method in ("ols", "smooth") else fit.method
-        cluster = fit.cov_type not in BY_CLUSTER and fit.n_clusters >= FEW_NETWORKS
-        self.cov = "cluster" if cluster or fit.cov_type == "bootstrap" else fit.cov_type
-        self.free_rho = isinstance(fit.peers, CES) and "rho" in fit.params.index
+        method = "2sls" if fit.method in ("ols", "smooth") else fit.method
+        cluster = not fit.settings.clustered and fit.n_clusters >= FEW
+        cov = "cluster" if cluster or fit.cov_type == "bootstrap" else fit.cov_type
+        self.settings = Settings(method, cov)
+        self.free_rho = fit.settings.free_rho
         self.peers: PeerModel = CES() if self.free_rho else fit.peers
 
     @cached_property
@@ -78,7 +81,7 @@ class Checks:
             result.judge("ranks", wald=wald_test(self.fit, "rho = 1").pvalue)
         elif self.has_ranks:
             regression = set_up(self.sample, self.nested, ols=self.fit.method == "ols")
-            cov = self.cov if self.fit.cov_type == "bootstrap" else self.fit.cov_type
+            cov = self.settings if self.fit.cov_type == "bootstrap" else self.fit.settings
             result.judge("ranks", wald=rank_wald(regression, self.nested.n_equal, cov, self.seed))
             if np.isnan(result.pvalues["ranks", "wald"]):
                 result.note = "The data cannot tell this model from equal weights on all friends."
@@ -91,13 +94,13 @@ class Checks:
             result.threat = "OLS mistakes feedback and shared shocks for influence"
         if self.fit.sample.simulated:
             result.note = "Ordinary instruments replace the optimal ones from here on. "
-        if self.fit.cov_type not in BY_CLUSTER and self.cov in BY_CLUSTER:
+        if not self.fit.settings.clustered and self.settings.clustered:
             result.note += "Errors are clustered from here on. "
-        if self.cov in BY_CLUSTER and 0.5 ** (self.fit.n_clusters - 1) >= LEVEL:
+        if self.settings.clustered and 0.5 ** (self.fit.n_clusters - 1) >= LEVEL:
             result.threat = (
                 "there are too few networks or clusters for the Anderson-Rubin test to reject"
             )
-        same = (self.fit.method, self.fit.cov_type) == (self.method, self.cov)
+        same = (self.fit.method, self.fit.cov_type) == (self.settings.method, self.settings.cov)
         refit = self.fit if same and self.sample is self.fit.sample else None
         self._both(result, self.sample, self.sample, refit)
 
@@ -129,7 +132,7 @@ class Checks:
         result.note = controls.pile(self.sample)
         if result.note:
             result.threat = "a bound on the outcome can make equal weights look unequal"
-            result.judge("ranks", ar=no_effect(self._reduced_form(), self.cov, self.seed))
+            result.judge("ranks", ar=no_effect(self._reduced_form(), self.settings, self.seed))
             return
         result.threat = "equal weights on another scale, such as logarithms, can look unequal"
         sample = self.instrumented(self.nested)
@@ -174,13 +177,15 @@ class Checks:
         result.passed, result.effects = {"total": not shows, "ranks": not shows}, None
 
     def _refit(self, sample: Sample, peers: PeerModel) -> Fit:
-        return fit_sample(sample, peers, method=self.method, cov=self.cov)
+        return fit_sample(sample, peers, self.settings)
 
     def _no_effect(self, fit: Fit) -> float:
         peers, regression = fit.peers, fit.regression
         if isinstance(peers, CES):  # with no effect, it does not matter which model has none
             peers, regression = self.nested, set_up(fit.sample, self.nested)
-        return no_effect(regression_to_test(fit.sample, peers, regression), self.cov, self.seed)
+        return no_effect(
+            regression_to_test(fit.sample, peers, regression), self.settings, self.seed
+        )
 
     def _both(
         self, result: Evidence, sample: Sample, for_ranks: Sample, refit: Fit | None = None
@@ -202,6 +207,6 @@ class Checks:
             result.note += "The total changes sign."
 
     def _ranks(self, result: Evidence, sample: Sample, regression: Regression) -> None:
-        settings = self.nested.n_equal, self.cov, self.seed
+        settings = self.nested.n_equal, self.settings, self.seed
         ar = equal_effects(regression_to_test(sample, self.nested, regression), *settings)
         result.judge("ranks", wald=rank_wald(regression, *settings), ar=ar)

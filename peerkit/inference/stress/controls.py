@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from peerkit.arrays import Bools, Floats, Ints
-from peerkit.estimation.algebra import Orthonormal
-from peerkit.estimation.blocks import Columns
+from peerkit.core.algebra import Orthonormal
+from peerkit.core.arrays import Bools, Floats, Ints
+from peerkit.core.blocks import Columns
+from peerkit.core.regression import Regression
 from peerkit.estimation.instruments import Instruments
-from peerkit.estimation.regression import Regression
 from peerkit.estimation.sample import Sample
 from peerkit.formulas.covariates import Covariates
 from peerkit.inference.stress.evidence import directions
@@ -99,7 +99,7 @@ def straightened(sample: Sample, regression: Regression) -> Sample:
     knots = np.unique(np.quantile(sample.y[sample.observations.rows], levels, method="lower"))
     pieces = np.column_stack([sample.y, np.maximum(sample.y[:, None] - knots[1:], 0)])
     data = sample.observations.stack([Columns(pieces)])
-    if not sample.observations.has_constant:
+    if not sample.observations.effects.levels:
         data -= data.mean(axis=0)
     explained = regression.z_matrix.span.coordinates(regression.z_matrix.cross(data)[0])
     y = pieces @ directions(explained.T @ explained, data.T @ data)[:, -1]

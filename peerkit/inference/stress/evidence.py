@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from scipy.linalg import eigh
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.algebra import solve, unit_scale
-from peerkit.estimation.covariance import BY_CLUSTER, covariance
-from peerkit.estimation.linear import two_stage
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import solve, unit_scale
+from peerkit.core.arrays import Floats, Seed
+from peerkit.core.estimators import two_stage
+from peerkit.core.regression import Regression
+from peerkit.estimation.covariance import covariance
+from peerkit.estimation.settings import Settings
 from peerkit.peers.base import LinearModel
 from peerkit.peers.ces import CES
 from peerkit.peers.linear import Quantiles
 from peerkit.results.anderson_rubin import AndersonRubin
-from peerkit.results.distributions import hotelling_tail
+from peerkit.results.distributions import degrees_of_freedom, wald_tail
 from peerkit.results.fit import Fit
 from peerkit.results.strength import first_stage, first_stage_df
 
@@ -112,12 +112,12 @@ def _candidates(model: LinearModel, d: int) -> Floats:
     return np.hstack([np.full((d, 1), 1 / d), np.tile(table.mean(axis=0), (d, 1)), table])
 
 
-def no_effect(regression: Regression, cov: str, seed: Seed) -> float:
+def no_effect(regression: Regression, settings: Settings, seed: Seed) -> float:
     """Return the Anderson-Rubin p-value for every peer effect being zero."""
-    return _anderson_rubin(regression, cov, seed, np.eye(regression.n_endogenous + 1)[-1])
+    return _anderson_rubin(regression, settings, seed, np.eye(regression.n_endogenous + 1)[-1])
 
 
-def equal_effects(regression: Regression, n_equal: int, cov: str, seed: Seed) -> float:
+def equal_effects(regression: Regression, n_equal: int, settings: Settings, seed: Seed) -> float:
     """Return the Anderson-Rubin p-value for the first `n_equal` peer terms being enough.
 
     Their effects take the values that make the statistic smallest, which are those of LIML.
@@ -129,7 +129,7 @@ def equal_effects(regression: Regression, n_equal: int, cov: str, seed: Seed) ->
     products = regression.products[np.ix_(at, at)] - on_covariates.T @ on_covariates
     combination = np.zeros(regression.n_endogenous + 1)
     combination[at] = directions(on_excluded.T @ on_excluded, products)[:, 0]
-    return _anderson_rubin(regression, cov, seed, combination)
+    return _anderson_rubin(regression, settings, seed, combination)
 
 
 def directions(explained: Floats, products: Floats) -> Floats:
@@ -140,14 +140,16 @@ def directions(explained: Floats, products: Floats) -> Floats:
     return whiten @ eigh(whiten.T @ explained @ whiten)[1]
 
 
-def _anderson_rubin(regression: Regression, cov: str, seed: Seed, combination: Floats) -> float:
+def _anderson_rubin(
+    regression: Regression, settings: Settings, seed: Seed, combination: Floats
+) -> float:
     if regression.z_matrix.n_excluded == 0 or first_stage_df(regression) < 1:
         return np.nan
-    test = AndersonRubin(regression, cov, SIGN_CHANGES, seed)
+    test = AndersonRubin(regression, settings, SIGN_CHANGES, seed)
     return 1.0 if test.fits_exactly(combination) else test.at(combination)[1]
 
 
-def rank_wald(regression: Regression, n_equal: int, cov: str, seed: Seed) -> float:
+def rank_wald(regression: Regression, n_equal: int, settings: Settings, seed: Seed) -> float:
     """Return the Wald p-value of the peer terms after the first `n_equal`, by 2SLS.
 
     Terms that the instruments cannot tell from earlier ones are left out.
@@ -160,19 +162,13 @@ def rank_wald(regression: Regression, n_equal: int, cov: str, seed: Seed) -> flo
             kept.append(at)
     tested = [position for position, at in enumerate(kept) if at >= n_equal]
     if len(kept) < regression.n_endogenous:
-        columns = [*kept, *range(regression.n_endogenous, len(regression.names))]
-        names = [regression.names[at] for at in columns]
-        regression = Regression(
-            regression.z_matrix, regression.data[:, [*columns, -1]], names, len(kept)
-        )
-    q, df = (
-        len(tested),
-        regression.observations.n_clusters - 1 if cov in BY_CLUSTER else regression.df_resid,
-    )
+        columns = [*kept, *range(regression.n_endogenous, regression.n_regressors)]
+        regression = Regression(regression.z_matrix, regression.data[:, [*columns, -1]], len(kept))
+    q, df = len(tested), degrees_of_freedom(regression, settings)
     if not 0 < q <= df or regression.df_resid < 1:
         return np.nan
     estimate = two_stage(regression)
     effects = estimate.params[tested]
-    spread = covariance(estimate, cov, 1000, seed)[np.ix_(tested, tested)]
+    spread = covariance(estimate, settings)[np.ix_(tested, tested)]
     stat = float(effects @ solve(spread, effects[:, None])[:, 0])
-    return hotelling_tail(stat, q, df) if cov in BY_CLUSTER else special.fdtrc(q, df, stat / q)
+    return wald_tail(stat, q, df, settings.clustered)

@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.covariance import BY_CLUSTER
+from peerkit.core.arrays import Floats, Seed
 from peerkit.inference.stress.checks import Checks
 from peerkit.inference.stress.evidence import (
     Evidence,
@@ -18,7 +17,6 @@ from peerkit.networks import columns
 from peerkit.networks.tables import column_of
 from peerkit.progress import progress_bar
 from peerkit.results.fit import Fit, require_fit
-from peerkit.results.summary import clusters
 
 LONG = 2e6  # people times instruments and regressors, from which the test takes seconds
 
@@ -101,8 +99,8 @@ def stress_test(
             advance(1)
     if not placebos:
         results["placebo"] = Evidence(note="None was given, so sorting into links is untested.")
-    if checks.cov not in BY_CLUSTER:
-        few = clusters(fit.sample.observations)
+    if not checks.settings.clustered:
+        few = fit.sample.counted_clusters
         results["shared shocks"] = Evidence(note=f"With {few}, errors are taken as independent.")
     return StressTest(fit, results, checks.has_ranks)
 

@@ -9,13 +9,13 @@ steps also lead back to the person and to their other friends.
 import numpy as np
 from scipy import sparse
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import Orthonormal
-from peerkit.estimation.blocks import Columns
+from peerkit.core import kernel
+from peerkit.core.algebra import Orthonormal
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Columns
+from peerkit.core.friends import Friends
 from peerkit.estimation.predicted import folds
 from peerkit.estimation.sample import Sample
-from peerkit.networks.friends import Friends
-from peerkit.peers import kernel
 from peerkit.peers.base import LinearModel
 
 ROWS_AT_ONCE = 2000

@@ -16,7 +16,7 @@ from peerkit.inference.stress import StressTest, stress_test
 from peerkit.networks.network import Network
 from peerkit.peers.base import PeerModel
 from peerkit.peers.ces import CES
-from peerkit.peers.game import Game
+from peerkit.peers.game import game_of
 from peerkit.peers.linear import Mean, Quantiles
 from peerkit.replication.addhealth.codebook import COVARIATES
 from peerkit.replication.addhealth.log import Log
@@ -123,7 +123,7 @@ class Analysis:
             if model not in self.fits or not small.any():
                 continue
             fitted, step = self.fits[model], f"{self.outcome}, influence under {model}"
-            game = Game.of(self.net.friends, fitted.peers, fitted.peer_effects)
+            game = game_of(self.net.friends, fitted.peers, fitted.peer_effects)
             if not game.contracts:
                 self.log.write(
                     f"{step}: Assumption 1 fails, as {game.violation}. The ranks follow best "
@@ -146,5 +146,5 @@ def _cells(fitted: Fit) -> Iterator[tuple[str, str, float]]:
     yield (
         "modulus",
         "bound",
-        Game.of(fitted.net.friends, fitted.peers, fitted.peer_effects).modulus,
+        game_of(fitted.net.friends, fitted.peers, fitted.peer_effects).modulus,
     )

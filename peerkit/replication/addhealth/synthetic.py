@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.special import gammaincinv
 
-from peerkit.arrays import Ints, Seed
+from peerkit.core.arrays import Ints, Seed
 from peerkit.messages import require_choice
 from peerkit.networks.limits import require_size
 from peerkit.networks.network import Network

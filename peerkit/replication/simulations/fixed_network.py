@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from peerkit.arrays import Floats, Ints
-from peerkit.estimation.algebra import solve
+from peerkit.core.algebra import solve
+from peerkit.core.arrays import Floats, Ints
 from peerkit.networks.network import Network
 from peerkit.peers.base import LinearModel
-from peerkit.peers.game import Game
+from peerkit.peers.game import game_of
 from peerkit.peers.linear import Quantiles, Ranks
 from peerkit.peers.simulate import capped, simulate_network
 
@@ -73,7 +73,7 @@ class FixedDesign:
             rest[:, draw] = fixed_effect + rng.standard_normal(n)
         x = np.dstack([x, (net.friends.averager @ x.reshape(n, -1)).reshape(x.shape)])
         alpha = rest + x @ np.array([*self.gamma, *self.delta])
-        game = Game.of(net.friends, self.models["quantiles"], self.beta)
+        game = game_of(net.friends, self.models["quantiles"], self.beta)
         return x, game.solve(alpha, alpha / (1 - sum(self.beta)), tol=1e-5)
 
     def errors(self, streams: Sequence[np.random.Generator]) -> list[dict[str, float]]:

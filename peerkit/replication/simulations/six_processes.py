@@ -9,12 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from peerkit.arrays import Floats
+from peerkit.core.arrays import Floats
+from peerkit.core.estimators import two_stage
 from peerkit.estimation.ces import Search, prediction
 from peerkit.estimation.instruments import Instruments
-from peerkit.estimation.linear import two_stage
 from peerkit.estimation.regression import set_up
 from peerkit.estimation.sample import Sample
+from peerkit.estimation.settings import Settings
+from peerkit.estimation.solution import Solution
 from peerkit.inference.encompassing import VARIANTS, encompassing_tests
 from peerkit.networks.network import Network
 from peerkit.peers.base import LinearModel
@@ -50,6 +52,8 @@ def draw(rng: np.random.Generator, contextual: bool) -> dict[str, float]:
     net = simulate(rng, contextual)
     full = Sample.of("y ~ x1 + x2", net, True, Instruments(), "group", None)
     shared = Sample.of("y ~ x1 + x2", net, contextual, Instruments(), "group", None)
+    # The order of simulated networks is random already, and stored checkpoints drew them in it.
+    shared = replace(shared, observations=replace(shared.observations, clusters=net.group_numbers))
     samples = {dgp: replace(shared, y=net.people[dgp].to_numpy()) for dgp in DGPS}
     wide = Instruments(levels=10, distance=2)
     fits = {
@@ -77,8 +81,8 @@ def draw(rng: np.random.Generator, contextual: bool) -> dict[str, float]:
 def _fit(sample: Sample, peers: LinearModel) -> Fit:
     """Estimate by 2SLS, leaving out the covariance, which no table needs."""
     design = set_up(sample, peers)
-    unknown = np.full((len(design.names),) * 2, np.nan)
-    return Fit(sample, peers, design, two_stage(design), unknown, "2sls", "cluster")
+    terms, unknown = [*peers.names, *sample.exogenous_names], np.nan * design.projected[1:, 1:]
+    return Fit(sample, peers, Settings(), design, Solution(two_stage(design)), terms, unknown)
 
 
 def _ces(sample: Sample, predicted: Floats) -> tuple[float, float]:

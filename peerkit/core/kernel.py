@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from peerkit.arrays import Floats
-from peerkit.networks.friends import Bucket, Friends
+from peerkit.core.arrays import Floats
+from peerkit.core.friends import Bucket, Friends
 
 Table = Callable[[int], Floats]
 
@@ -68,14 +68,7 @@ def friend_weights(
     so nothing depends on the order in which they were listed.
     """
     degree, shares = bucket.degree, bucket.shares
-    start, stop = np.zeros(
-        (2, *gathered.shape), np.min_scalar_type(degree) if shares is None else float
-    )
-    low, high = gathered - tolerance, gathered + tolerance
-    for k, value in enumerate(gathered):
-        start += value < low if shares is None else shares[k, :, None] * (value < low)
-        stop += value <= high if shares is None else shares[k, :, None] * (value <= high)
-
+    start, stop = _stretches(gathered, shares, tolerance)
     rows = table(degree)
     collected = np.cumsum(np.vstack([np.zeros_like(rows[0]), rows]), axis=0)
 
@@ -95,3 +88,29 @@ def friend_weights(
     starts, stops = np.divmod(np.arange((degree + 1) ** 2), degree + 1)
     stretches = average(np.minimum(starts, stops), stops)
     return (stretches.take(at, axis=0) for at in start.astype(np.intp) * (degree + 1) + stop)
+
+
+def _stretches(
+    values: Floats, shares: Floats | None, tolerance: Floats | float
+) -> tuple[Floats, Floats]:
+    """Return where each friend's stretch starts and stops, pooled with those of tied friends."""
+    degree = len(values)
+    start, stop = np.zeros(
+        (2, *values.shape), np.min_scalar_type(degree) if shares is None else float
+    )
+    if degree <= 16:  # for so few friends, comparing every pair is quicker than sorting
+        low, high = values - tolerance, values + tolerance
+        for k, value in enumerate(values):
+            start += value < low if shares is None else shares[k, :, None] * (value < low)
+            stop += value <= high if shares is None else shares[k, :, None] * (value <= high)
+        return start, stop
+    order = values.argsort(axis=0)
+    ranked = np.take_along_axis(values, order, 0)
+    steps = np.diff(ranked, axis=0, prepend=-np.inf, append=np.inf) > tolerance
+    lengths = np.ones_like(values) if shares is None else shares[..., None]
+    ends = np.insert(np.take_along_axis(lengths, order, 0).cumsum(axis=0), 0, 0, axis=0)
+    last_step = np.maximum.accumulate(np.where(steps, ends, 0))
+    next_step = np.minimum.accumulate(np.where(steps, ends, np.inf)[::-1])[::-1]
+    np.put_along_axis(start, order, last_step[:-1], 0)
+    np.put_along_axis(stop, order, next_step[1:], 0)
+    return start, stop

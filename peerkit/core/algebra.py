@@ -1,14 +1,15 @@
 """Linear algebra on cross-products that copes with collinear and badly scaled columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from peerkit.arrays import Floats, Ints
+from peerkit.core.arrays import Floats, Ints
 
 # A column counts as collinear when the others explain all but this share of its sum of squares.
 COLLINEAR = 1e-10
+ROUNDING = 1e-9  # of the terms of a sum, below which what is left of it cannot be trusted
 
 
 def unit_scale(gram: Floats) -> Floats:
@@ -57,21 +58,13 @@ class Orthonormal:
 
 def residual_maker(regressors: Floats) -> Callable[[Floats], Floats]:
     """Return the function that takes columns to their residuals from OLS on the regressors."""
-    q = Orthonormal(regressors.T @ regressors).coordinates(regressors.T)
-    return lambda values: values - q.T @ (q @ values)
+    q = orthonormal(regressors)
+    return lambda values: values - q @ (q.T @ values)
 
 
-def first_collinear(gram: Floats, order: list[int]) -> tuple[int, list[int]] | None:
-    """Find the first column in `order` that earlier ones reproduce, and which those are."""
-    scale = unit_scale(gram)
-    ordered = (gram / np.outer(scale, scale))[np.ix_(order, order)]
-    factor, failed = lapack.dpotrf(ordered, lower=True)
-    sound = len(order) if failed == 0 else failed - 1
-    at = min([sound, *np.flatnonzero(factor.diagonal()[:sound] ** 2 <= COLLINEAR)])
-    if at == len(order):
-        return None
-    weights = np.linalg.solve(ordered[:at, :at], ordered[:at, at])
-    return order[at], [order[i] for i in np.flatnonzero(np.abs(weights) > 1e-4)]
+def orthonormal(columns: Floats) -> Floats:
+    """Return Q, an orthonormal basis for some columns."""
+    return Orthonormal(columns.T @ columns).coordinates(columns.T).T
 
 
 def redundant(gram: Floats, order: list[int]) -> list[int]:
@@ -85,6 +78,26 @@ def redundant(gram: Floats, order: list[int]) -> list[int]:
         else:
             left = left[1:, 1:] - np.outer(left[1:, 0], left[0, 1:] / left[0, 0])
     return found
+
+
+def orthogonaliser(blocks: Iterable[Floats]) -> Floats:
+    """Return the matrix that takes out of each column what those before it explain.
+
+    Cross-products keep half of the digits, too few to tell a year's cube from its square. This
+    works on the rows, given in blocks. A column of which only rounding would be left is unchanged.
+    """
+    r = np.array(np.linalg.qr(np.vstack([np.linalg.qr(rows, "r") for rows in blocks]), "r"))
+    matrix, sizes, kept = np.eye(r.shape[1]), np.linalg.norm(r, axis=0), list[int]()
+    for at in range(len(matrix)):
+        weights, earlier = matrix[:, at].copy(), r[:, kept]
+        for _ in range(2):  # the second pass removes what rounding left in the first
+            slopes = earlier.T @ r[:, at] / (earlier**2).sum(axis=0)
+            weights -= matrix[:, kept] @ slopes
+            r[:, at] -= earlier @ slopes
+        if np.linalg.norm(r[:, at]) > ROUNDING * (np.abs(weights) @ sizes):
+            matrix[:, at] = weights
+            kept.append(at)
+    return matrix
 
 
 def solve(gram: Floats, right: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Who names whom, by row number, arranged for array arithmetic."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,9 @@ from weakref import WeakSet
 import numpy as np
 from scipy import sparse
 
-from peerkit.arrays import Floats, Ints
+from peerkit.core.arrays import Floats, Ints
+
+PATHS_AT_ONCE = 200_000  # of two steps, which around a hub far outnumber the links
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,24 @@ class Friends:
 
     def at_two_steps(self) -> Ints:
         """Count each person's friends of friends, other than themselves and their friends."""
-        named = self.matrix.astype(bool)
-        near = named + sparse.eye_array(len(self), dtype=bool)
-        return ((named @ named) > near).sum(axis=1)
+        counts, same = self._two_steps()
+        return np.concatenate([*counts])[same]
+
+    def any_at_two_steps(self) -> bool:
+        """Whether any such count is positive. The search stops at the first that is."""
+        return any(part.any() for part in self._two_steps()[0])
+
+    def _two_steps(self) -> tuple[Iterator[Ints], Ints]:
+        """Count for a few circles at a time, and say which circle is each person's.
+
+        A circle is a person with their friends. All the members of a complete group share one.
+        """
+        circle = self.matrix.astype(bool) + sparse.eye_array(len(self), dtype=bool, format="csr")
+        labels = np.random.default_rng(0).integers(2**64, size=len(self), dtype=np.uint64)
+        _, rows, same = np.unique(circle @ labels, return_index=True, return_inverse=True)
+        paths = np.cumsum((circle @ (self.degree + 1.0))[rows])
+        parts = np.split(rows, np.flatnonzero(np.diff(paths // PATHS_AT_ONCE)) + 1)
+        return (np.diff((circle[at] @ circle).indptr) - self.degree[at] - 1 for at in parts), same
 
     def same_as(self, other: "Friends") -> bool:
         """Whether the links and their weights are identical."""

@@ -1,13 +1,51 @@
 """Estimators for models that are linear in their coefficients."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import pinvh
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import COLLINEAR, pivoted_cholesky, solve, unit_scale
-from peerkit.estimation.blocks import Block
-from peerkit.estimation.estimate import Estimate
-from peerkit.estimation.regression import Regression
+from peerkit.core.algebra import COLLINEAR, pivoted_cholesky, solve, unit_scale
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Block
+from peerkit.core.regression import Regression
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients, and the linear problem that describes their sampling error.
+
+    Attributes
+    ----------
+    regression : Regression
+        For 2SLS and LIML, the model's own. Every other estimator is, to first order, 2SLS on a
+        regression of its own making, which lets all of them share one set of covariances.
+    combination : array
+        The c for which ``regression.data @ c`` is the residual.
+    liml : bool
+        Whether the regression is solved by LIML rather than 2SLS.
+    """
+
+    params: Floats
+    regression: Regression
+    combination: Floats
+    liml: bool = False
+
+    @classmethod
+    def of(cls, slopes: Floats, regression: Regression, liml: bool = False) -> "Estimate":
+        """Describe the slopes of a regression whose last column is the outcome."""
+        combination = np.append(-slopes, 1)
+        return cls(-regression.recombination[:-1] @ combination, regression, combination, liml)
+
+    @classmethod
+    def linearised(cls, params: Floats, regression: Regression) -> "Estimate":
+        """Describe coefficients for a regression that holds derivatives and the residual."""
+        return cls(params, regression, np.append(np.zeros_like(params), 1))
+
+    @property
+    def resid(self) -> Floats:
+        """The residual of each observation."""
+        return self.regression.data @ self.combination
 
 
 def normal_matrix(projected: Floats, products: Floats, liml: bool) -> Floats:
@@ -39,39 +77,19 @@ def liml(regression: Regression) -> Estimate:
     return Estimate.of(solve(normal[:-1, :-1], normal[:-1, -1:])[:, 0], regression, liml=True)
 
 
-def gmm(regression: Regression, cov: str) -> Estimate:
-    """Estimate by two-step GMM, weighting moments under the same assumption as `cov`."""
-    first = two_stage(regression)
-    if cov == "iid":
-        return first
-    z_matrix, notes = regression.z_matrix, []
-    spread = z_matrix.moment_covariance(first.resid, clustered=cov != "robust")
-    if cov != "robust" and len(pivoted_cholesky(spread / spread.max())[0]) < len(spread):
-        spread = z_matrix.moment_covariance(first.resid, clustered=False)
-        notes.append(
-            f"Clustered GMM weights cannot be formed from {regression.observations.n_clusters:,} "
-            f"networks for {len(spread):,} moments, so the weights allow for heteroskedasticity "
-            "only. The standard errors still allow for clustering."
-        )
-    estimate = _with_instruments(
-        regression, z_matrix.combine(pinvh(spread) @ regression.coordinates[:, :-1])
-    )
-    estimate.notes += notes
-    return estimate
+def gmm(regression: Regression, moment_covariance: Floats) -> Estimate:
+    """Estimate by GMM, weighting the moments Q'e by the inverse of their covariance."""
+    weighted = pinvh(moment_covariance) @ regression.coordinates[:, :-1]
+    return _exactly_identified(regression, regression.z_matrix.combine(weighted))
 
 
 def jive(regression: Regression) -> Estimate:
-    """Estimate by jackknife IV: predict each network's peer terms from the other networks.
+    """Estimate by jackknife IV: predict each cluster's peer terms from the other clusters.
 
     Leaving out one person would not do, since their error moves their friends' peer terms.
     """
-    if regression.observations.n_clusters < 2:
-        raise ValueError("method='jive' leaves out whole networks, and there is one. Use 'liml'.")
-    span, n_peer, shared = (
-        regression.z_matrix.span,
-        regression.n_endogenous,
-        regression.observations.crossing(),
-    )
+    span, n_peer = regression.z_matrix.span, regression.n_endogenous
+    shared = regression.observations.effects.crossing()
     whole = np.pad(regression.coordinates[:, :n_peer], ((0, shared.shape[1]), (0, 0)))
 
     def predict(block: Block, z: Floats) -> Floats:
@@ -83,18 +101,16 @@ def jive(regression: Regression) -> Estimate:
             cross = whole - q[rows].T @ terms[rows]
             if len(pivoted_cholesky(others)[0]) == len(others):
                 predicted[rows] = q[rows] @ np.linalg.solve(others, cross)
-            else:  # some instrument varies in this network alone
+            else:  # some instrument varies in this cluster alone
                 predicted[rows] = q[rows] @ (pinvh(others, atol=COLLINEAR) @ cross)
         return predicted
 
     predicted = np.concatenate(list(regression.z_matrix.map(predict)))
-    return _with_instruments(regression, np.hstack([predicted, regression.data[:, n_peer:-1]]))
+    return _exactly_identified(regression, np.hstack([predicted, regression.data[:, n_peer:-1]]))
 
 
-def _with_instruments(regression: Regression, instruments: Floats) -> Estimate:
-    working = Regression.exactly_identified(
-        regression.observations, regression.data, instruments, regression.names
-    )
-    if len(working.coordinates) < len(regression.names):
+def _exactly_identified(regression: Regression, instruments: Floats) -> Estimate:
+    working = regression.with_instruments(instruments)
+    if len(working.coordinates) < regression.n_regressors:
         raise ValueError("The instruments are too weak for this method. Use 'liml' or '2sls'.")
     return two_stage(working)

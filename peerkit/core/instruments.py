@@ -1,36 +1,72 @@
-"""The instrument matrix Z, which is only ever formed one block of networks at a time."""
+"""Instruments from friends' covariates, and the matrix Z, which is formed a block at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 from weakref import WeakSet
 
 import numpy as np
 
-from peerkit.arrays import Floats
-from peerkit.estimation.algebra import Orthonormal
-from peerkit.estimation.blocks import Block, Columns, in_threads
-from peerkit.estimation.instruments import Instruments, Predicted, Transformed
-from peerkit.estimation.observations import Observations
-from peerkit.estimation.predicted import predicted_instruments
-from peerkit.estimation.sample import Sample
-from peerkit.peers.base import LinearModel
-from peerkit.peers.linear import Quantiles
+from peerkit.core.algebra import Orthonormal, orthogonaliser
+from peerkit.core.arrays import Floats
+from peerkit.core.blocks import Block, Columns, in_threads, reader
+from peerkit.core.kernel import Table, peer_terms, second_step
+from peerkit.core.observations import Observations
 
 R = TypeVar("R")
 
-MAX_INSTRUMENTS = 8000
-MAX_BLOCK_BYTES = 4e9  # for the instruments of one network
 KEPT_BYTES = 1.5e8  # of blocks, held for the next fit on the same sample
-BY_CLUSTER_BYTES = 4e8  # of per-network cross-products, held with a fit
+BY_CLUSTER_BYTES = 4e8  # of the clusters' cross-products, held with a fit
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed(Columns):
+    """A table's peer terms of some columns and, if `averaged`, of their friends' averages.
+
+    At `distance` 2, the friends who make up each term also pass on their own term.
+    """
+
+    table: Table
+    distance: int = 1
+    averaged: bool = True
+
+    @property
+    def width(self) -> int:
+        return (1 + self.averaged) * self.values.shape[1] * self.table(1).shape[1] * self.distance
+
+    def columns(self, block: Block) -> Iterator[Floats]:
+        own = self.values[block.people]
+        for values in (own, block.friends.averager @ own)[: 1 + self.averaged] if own.size else ():
+            terms = peer_terms(block.friends, self.table, values)
+            yield terms.reshape(len(own), -1)
+            if self.distance == 2:
+                yield second_step(block.friends, self.table, values, terms).reshape(len(own), -1)
+
+    def same_as(self, other: Columns, degrees: list[int]) -> bool:
+        return (
+            isinstance(other, Transformed)
+            and (self.distance, self.averaged) == (other.distance, other.averaged)
+            and all(np.array_equal(self.table(d), other.table(d)) for d in degrees)
+            and np.array_equal(self.values, other.values)
+        )
 
 
 class InstrumentMatrix:
-    """The exogenous regressors followed by the excluded instruments, net of fixed effects."""
+    """The exogenous regressors followed by the excluded instruments, net of fixed effects.
+
+    If `orthogonalised`, each column is also net of those before it. That takes a further pass,
+    and keeps instruments apart that are made from a variable far from zero.
+    """
 
     def __init__(
-        self, observations: Observations, exogenous: Sequence[Columns], excluded: Sequence[Columns]
+        self,
+        observations: Observations,
+        exogenous: Sequence[Columns],
+        excluded: Sequence[Columns],
+        orthogonalised: bool = False,
     ) -> None:
+        self.orthogonalised = orthogonalised
         self.observations, self.exogenous = observations, list(exogenous)
         self.sources = [*exogenous, *excluded]
         self.n_exogenous = sum(source.width for source in exogenous)
@@ -38,21 +74,17 @@ class InstrumentMatrix:
         self._gram: Floats | None = None
         self._kept: dict[int, Floats] | None = None
 
-        largest = int(np.bincount(observations.cluster_of).max())
-        if self.width > MAX_INSTRUMENTS or 8 * largest * self.width > MAX_BLOCK_BYTES:
-            raise ValueError(
-                f"This model needs {self.width:,} instruments, in networks of up to {largest:,} "
-                f"people. The limits are {MAX_INSTRUMENTS:,} instruments, and "
-                f"{MAX_BLOCK_BYTES / 1e9:.0f} GB for those of one network. Ask for fewer, with "
-                "Instruments(levels=..., terms=...), or use fewer peer terms."
-            )
-
     def same_as(self, other: "InstrumentMatrix") -> bool:
         """Whether two matrices are built from the same sample in the same way."""
+        ours, theirs = ((z.n_exogenous, len(z.sources), z.orthogonalised) for z in (self, other))
+        degrees, pairs = (
+            self.observations.friends.degrees,
+            zip(self.sources, other.sources, strict=False),
+        )
         return self is other or (
-            (self.n_exogenous, len(self.sources)) == (other.n_exogenous, len(other.sources))
-            and all(a.same_as(b) for a, b in zip(self.sources, other.sources, strict=True))
+            ours == theirs
             and self.observations.same_as(other.observations)
+            and all(a.same_as(b, degrees) for a, b in pairs)
         )
 
     def reused(self, in_use: "WeakSet[InstrumentMatrix]") -> "InstrumentMatrix":
@@ -72,7 +104,12 @@ class InstrumentMatrix:
 
     @cached_property
     def _read(self) -> Callable[[Block], Floats]:
-        return self.observations.reader(self.sources)
+        blocks = self.observations.blocks
+        read = reader(blocks, self.observations.effects, self.sources)
+        if not self.orthogonalised:
+            return read
+        matrix = orthogonaliser(map(read, blocks))
+        return lambda block: read(block) @ matrix
 
     def map(self, function: Callable[[Block, Floats], R]) -> Iterator[R]:
         """Call ``function(block, Z)`` for each block in turn."""
@@ -89,8 +126,8 @@ class InstrumentMatrix:
         return in_threads(apply, self.observations.blocks)
 
     def cross(self, data: Floats) -> tuple[Floats, Floats | None]:
-        """Return Z'V, and each network's part of it if memory allows. The first call forms Z'Z."""
-        shape = (len(self.observations.informative), self.width, data.shape[1])
+        """Return Z'V, and each cluster's part of it if memory allows. The first call forms Z'Z."""
+        shape = (len(self.observations.starts), self.width, data.shape[1])
         by_cluster = (
             np.empty(shape) if 8.0 * shape[0] * shape[1] * shape[2] <= BY_CLUSTER_BYTES else None
         )
@@ -100,10 +137,8 @@ class InstrumentMatrix:
             gram, v = z.T @ z if first else None, data[block.span]
             if by_cluster is None:
                 return z.T @ v, gram
-            start = self.observations.cluster[block.span.start]
-            parts = by_cluster[start : start + len(block.clusters)]
-            for part, rows in zip(parts, block.clusters, strict=True):
-                np.matmul(z[rows].T, v[rows], out=part)
+            start = np.searchsorted(self.observations.starts, block.span.start)
+            parts = by_cluster[start : start + len(block.clusters)] = block.cross(z, v)
             return parts.sum(axis=0), gram
 
         total, gram = np.zeros(shape[1:]), np.zeros((self.width, self.width) if first else 0)
@@ -147,29 +182,8 @@ class InstrumentMatrix:
         """Estimate the covariance of Q'e, robust to heteroskedasticity or to clustering."""
 
         def square(block: Block, z: Floats) -> Floats:
-            scores = z * resid[block.span, None]
-            if clustered:
-                scores = np.add.reduceat(scores, [rows.start for rows in block.clusters])
+            scores = block.scores(z, resid[block.span], clustered)
             return scores.T @ scores
 
         total = sum(self.map(square), np.zeros((self.width, self.width)))
         return self.span.coordinates(self.span.coordinates(total).T)
-
-
-def instruments_for(sample: Sample, peers: LinearModel) -> InstrumentMatrix:
-    """Follow the sample's recipe for a peer model, reusing another fit's matrix if it matches."""
-    recipe = sample.instruments
-    if isinstance(recipe, Instruments):
-        model = peers if recipe.levels is None else Quantiles(recipe.levels)
-        terms = Transformed(sample.instrumented.values, model, recipe.distance)
-        excluded: Columns = terms
-        if isinstance(recipe, Predicted):
-            excluded = predicted_instruments(sample.observations, sample.exogenous, terms, sample.y)
-    else:
-        excluded = Columns(recipe)
-    return InstrumentMatrix(sample.observations, sample.exogenous, [excluded]).reused(sample.in_use)
-
-
-def given_instruments(sample: Sample, values: Floats) -> InstrumentMatrix:
-    """Return the matrix with these excluded instruments, given for each person."""
-    return InstrumentMatrix(sample.observations, sample.exogenous, [Columns(values)])

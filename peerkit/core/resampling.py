@@ -1,25 +1,24 @@
-"""Resample whole networks. A draw is a weighted sum of their cross-products."""
+"""Resample whole clusters. A draw is a weighted sum of their cross-products."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import lapack
 
-from peerkit.arrays import Floats, Seed
-from peerkit.estimation.algebra import COLLINEAR, Orthonormal
-from peerkit.estimation.blocks import Block, in_threads
-from peerkit.estimation.instrument_matrix import InstrumentMatrix
-from peerkit.estimation.observations import Observations
-from peerkit.progress import progress_bar
+from peerkit.core.algebra import COLLINEAR, Orthonormal
+from peerkit.core.arrays import Floats, Seed
+from peerkit.core.blocks import Block, in_threads
+from peerkit.core.instruments import InstrumentMatrix
+from peerkit.core.observations import Observations
 
-STORED_BYTES = 5e8  # of the networks' cross-products; beyond it they are recomputed
+Progress = Callable[[int], object] | None  # is told of each finished draw
+
+STORED_BYTES = 5e8  # of the clusters' cross-products; beyond it they are recomputed
 BATCH_BYTES = 1e8  # of the draws' cross-products
 
 
 def bootstrap_counts(observations: Observations, draws: int, seed: Seed) -> Floats:
-    """Draw networks with replacement; return how often each appears (draws x networks)."""
-    if not isinstance(draws, int | np.integer) or draws < 20:
-        raise ValueError(f"draws must be a whole number of at least 20, not {draws!r}.")
+    """Draw clusters with replacement; return how often each appears (draws x clusters)."""
     m = observations.n_clusters
     counts = np.zeros((draws, len(observations.informative)))
     counts[:, observations.informative] = np.random.default_rng(seed).multinomial(
@@ -29,19 +28,21 @@ def bootstrap_counts(observations: Observations, draws: int, seed: Seed) -> Floa
 
 
 def jackknife_counts(observations: Observations) -> Floats:
-    """Leave out each network in turn."""
+    """Leave out each cluster in turn."""
     return 1.0 - np.eye(len(observations.informative), dtype=bool)[observations.informative]
 
 
-def resampled(z_matrix: InstrumentMatrix, data: Floats, counts: Floats) -> tuple[Floats, Floats]:
+def resampled(
+    z_matrix: InstrumentMatrix, data: Floats, counts: Floats, progress: Progress = None
+) -> tuple[Floats, Floats]:
     """Return V'QQ'V and V'V for each draw, with the first stage estimated afresh in each."""
-    shared = z_matrix.observations.crossing()
+    shared = z_matrix.observations.effects.crossing()
     r, p = shared.shape[1], data.shape[1]
     k = r + len(z_matrix.span.kept)
     width = k + p
     size = 4 * width * (width + 1)  # the bytes of one symmetric matrix, packed
 
-    def network_products(block: Block, z: Floats) -> Floats:
+    def cluster_products(block: Block, z: Floats) -> Floats:
         both = np.hstack([shared[block.span], z[:, z_matrix.span.kept], data[block.span]])
         squares = (both[rows].T @ both[rows] for rows in block.clusters)
         return np.array([lapack.dtrttp(square.T, uplo="L")[0] for square in squares])
@@ -60,26 +61,25 @@ def resampled(z_matrix: InstrumentMatrix, data: Floats, counts: Floats) -> tuple
     def batches() -> Iterator[Floats]:
         if size * counts.shape[1] <= STORED_BYTES:
             stored, done = np.empty((counts.shape[1], size // 8)), 0
-            for products in z_matrix.map(network_products):
+            for products in z_matrix.map(cluster_products):
                 stored[done : (done := done + len(products))] = products
             for batch in _split(counts, BATCH_BYTES // size):
                 yield batch @ stored
             return
         for batch in _split(counts, STORED_BYTES // size):
             sums, done = np.zeros((len(batch), size // 8)), 0
-            for products in z_matrix.map(network_products):
+            for products in z_matrix.map(cluster_products):
                 sums += batch[:, done : (done := done + len(products))] @ products
             yield sums
 
     # Threads pay only when a draw is long enough to outweigh Python's share of the work.
     each = in_threads if k > 200 else map
     draws = (draw for batch in batches() for draw in each(reduce, list(batch)))
-    long = len(counts) * width**3 > 1e11
     projected, own = np.empty((2, len(counts), p, p))
-    with progress_bar("Resampling networks", len(counts), show=long) as advance:
-        for index, draw in enumerate(draws):
-            projected[index], own[index] = draw
-            advance(1)
+    for index, draw in enumerate(draws):
+        projected[index], own[index] = draw
+        if progress is not None:
+            progress(1)
     return projected, own + np.tril(own, -1).mT
 
 
