@@ -11,13 +11,14 @@ from bs4 import BeautifulSoup
 from booktools.pages import Page, pages
 
 NOTICE = (
-    "This copy leaves out the API, the replication report's full tables, and the code for figures "
-    "and solutions. The website and its notebooks have them. The code assumes the usual names np, "
-    "pd and plt, and pk for peerkit."
+    "This copy leaves out the API, the replication report's full tables, the code that the website "
+    "folds away and the longer code of solutions. The website and its notebooks have them all. "
+    "In the code, np is NumPy, pd is pandas, plt is Matplotlib's pyplot and pk is peerkit."
 )
 _SITE_ONLY = {"reference/api"}
 _FOR_THE_SCREEN = ".run-chapter, .headerlink, .toctree-wrapper, script, details.hide > summary"
-_SET_UP = re.compile(r"import [\w.]+ as (?:np|pd|plt|pk)|pk\.use_style\(\)|")
+_SET_UP = re.compile(r"import [\w.]+ as (?:np|pd|plt|pk)|pk\.use_style\(\)")
+_LINES_IN_A_SOLUTION = 4
 
 
 def printed() -> list[Page]:
@@ -36,13 +37,22 @@ def _leave_out_folded_tables(article: Any) -> None:
         cell.extract()
 
 
+def _leave_out_set_up(listing: Any) -> None:
+    """Remove the imports that every chapter repeats, and the blank lines that they leave."""
+    lines = zip(listing.decode_contents().split("\n"), listing.get_text().split("\n"), strict=True)
+    kept = [html if text else "" for html, text in lines if not _SET_UP.fullmatch(text)]
+    html = re.sub(r"\n{3,}", "\n\n", "\n".join(kept).strip("\n"))
+    listing.replace_with(BeautifulSoup(f"<pre>{html}</pre>", "html.parser"))
+
+
 def _is_needed(code: Any) -> bool:
     """Whether a reader on paper needs a cell's code to follow the text."""
-    if code.find_parent(class_="solution"):
+    lines = code.get_text().strip().splitlines()
+    if code.find_parent(class_="solution") and len(lines) > _LINES_IN_A_SOLUTION:
         return False
     if code.find_parent("details") and code.find_parent(class_="cell").select_one(".cell_output"):
-        return False  # folded code that prints nothing defines what later cells use
-    return not all(_SET_UP.fullmatch(line) for line in code.get_text().splitlines())
+        return False  # folded code that prints nothing stays, since it defines what later cells use
+    return bool(lines)
 
 
 def shorten(article: Any) -> None:
@@ -51,6 +61,7 @@ def shorten(article: Any) -> None:
     for element in article.select(_FOR_THE_SCREEN):
         element.extract()
     for code in article.select(".cell_input"):
+        _leave_out_set_up(code.pre)
         if not _is_needed(code):
             code.extract()
     for folded in article.select("details.hide"):

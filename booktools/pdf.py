@@ -66,7 +66,7 @@ def _article(site: Path, page: Page) -> tuple[Any, list[str]]:
     return article, scripts
 
 
-def _joined(site: Path) -> str:
+def joined(site: Path) -> str:
     """Write a title page, the contents and the printed pages as one HTML document."""
     articles, contents, headers = [], [], []
     scripts: list[str] = []
@@ -109,14 +109,14 @@ def write(site: Path) -> Path:
     """Write the PDF into a built site, and link it from each chapter."""
     from pypdf import PdfReader
 
-    joined = site / "print.html"
-    joined.write_text(_joined(site), encoding="utf-8")
+    file = site / "print.html"
+    file.write_text(joined(site), encoding="utf-8")
     try:
         with chromium() as browser:
             tab = browser.new_page()
             tab.set_default_timeout(0)
             tab.emulate_media(media="print")
-            tab.goto(joined.as_uri())
+            tab.goto(file.as_uri())
             tab.evaluate(_PREPARE)
             # Only a first printing can tell on which page each chapter starts.
             draft = PdfReader(io.BytesIO(tab.pdf(prefer_css_page_size=True)))
@@ -127,6 +127,6 @@ def write(site: Path) -> Path:
             tab.evaluate(_NUMBER_THE_CONTENTS, numbers)
             tab.pdf(path=site / NAME, prefer_css_page_size=True, outline=True, tagged=True)
     finally:
-        joined.unlink()
+        file.unlink()
     _link_from_the_site(site)
     return site / NAME

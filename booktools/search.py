@@ -32,8 +32,9 @@ def spellings(term: str) -> list[str]:
 
 
 def _add_entries(app: Sphinx, doctree: nodes.document) -> None:
+    """Point each entry at its section, from whose text the result takes its summary."""
     entries = [
-        ("single", spelling, label, "main", None)
+        ("single", spelling, doctree.ids[label]["ids"][0], "main", None)
         for term, label in terms().items()
         if label in doctree.ids
         for spelling in spellings(term)
