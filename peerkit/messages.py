@@ -67,3 +67,14 @@ def require_draws(draws: object, least: int = 20) -> None:
             f"draws must be a whole number of at least {least:,} and at most {MAX_DRAWS:,}, not "
             f"{draws!r}."
         )
+
+
+def require_at_most(count: int, most: int, what: str, advice: str = "Simplify it.") -> None:
+    """Refuse a request that is so large that it must be a slip."""
+    if count > most:
+        raise ValueError(f"Too many {what} ({count:,} or more): the limit is {most:,}. {advice}")
+
+
+def quoted(text: str) -> str:
+    """Quote a user's text, or its beginning if it is long."""
+    return repr(text if len(text) <= 300 else text[:300] + "...")

@@ -189,8 +189,8 @@ class Sample:
         """Return what friends' covariates contribute, on these links among these `rows`."""
         context = self.context if rows is None else self.context.among(rows)
         names = {name: f"friends({name})" for name in context.names}
-        spare = tuple(names[name] for name in context.spare)
-        terms = Covariates([*names.values()], friends.averager @ context.values, spare)
+        droppable = tuple(names[name] for name in context.droppable)
+        terms = Covariates([*names.values()], friends.averager @ context.values, droppable)
         if self.contextual_model is not None and names:
             kinds = [name.removeprefix("peer_") for name in self.contextual_model.names]
             more = [f"friends_{kind}({name})" for name in names for kind in kinds]
@@ -246,7 +246,7 @@ class Sample:
         Those that the model has already, or that it makes redundant, are left out.
         """
         new = controls.without([*self.exogenous_names, *self.dropped])
-        return replace(self, own=self.own + replace(new, spare=tuple(new.names)))
+        return replace(self, own=self.own + replace(new, droppable=tuple(new.names)))
 
     def with_outcome(self, name: str, y: Floats) -> "Sample":
         """Swap the outcome. People for whom it is NaN leave the network, with their links."""
@@ -280,7 +280,7 @@ class Sample:
 
     def _priority(self) -> tuple[list[int], list[str]]:
         """Order the exogenous regressors so that those which may be dropped come last."""
-        names, last = self.exogenous_names, [n for part in self.regressors for n in part.spare]
+        names, last = self.exogenous_names, [n for part in self.regressors for n in part.droppable]
         if not self.observations.used.all():  # a dummy of the user's own making is a category too
             inside = self.own.values[self.observations.used]
             dummy = np.isin(self.own.values, [0, 1]).all(axis=0) & (np.ptp(inside, axis=0) == 0)

@@ -1,5 +1,6 @@
 """Evaluate terms on a network's people, and refuse values that would be misread."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,18 +8,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
-from formulaic.errors import FormulaicError
-from formulaic.parser import types
 
 from peerkit.core.arrays import Bools, Floats, Ints
-from peerkit.formulas.expressions import Expression
+from peerkit.expressions import backend
+from peerkit.expressions.backend import MAX_CATEGORIES
+from peerkit.expressions.syntax import Expression
+from peerkit.expressions.values import as_column, as_floats, holds_numbers
 from peerkit.formulas.parsing import Term
-from peerkit.messages import some
+from peerkit.messages import require_at_most, some
 from peerkit.networks.columns import who
 from peerkit.networks.network import Network
 
-MAX_CATEGORIES = 500
+MAX_COLUMNS = 4000
+MAX_CROSSED = 8
+MAX_NUMBERS = 500_000_000  # 4 GB
 # Such as 3,5 or $1,200 or 12 years, but not labels such as 9th or 3A.
 _WRITTEN_NUMBER = r"[-+]?[$€£¥]? ?\d[\d.,' ]*( ?[%$€£¥]| [A-Za-z]+)?"
 
@@ -29,24 +32,24 @@ class Covariates:
 
     Attributes
     ----------
-    spare : tuple of str
+    droppable : tuple of str
         The columns that may be dropped if the others make them redundant, such as the dummies of
         a category. The last is the first to go.
     """
 
     names: list[str]
     values: Floats
-    spare: tuple[str, ...] = ()
+    droppable: tuple[str, ...] = ()
 
     def __add__(self, other: "Covariates") -> "Covariates":
         if not other.names:
             return self
         values = np.hstack([self.values, other.values])
-        return Covariates(self.names + other.names, values, self.spare + other.spare)
+        return Covariates(self.names + other.names, values, self.droppable + other.droppable)
 
     def among(self, chosen: Bools | Ints) -> "Covariates":
         """Keep some people's rows."""
-        return Covariates(self.names, self.values[chosen], self.spare)
+        return Covariates(self.names, self.values[chosen], self.droppable)
 
     def without(self, names: Collection[str]) -> "Covariates":
         """Leave some columns out."""
@@ -57,7 +60,7 @@ class Covariates:
         if at == list(range(len(self.names))):
             return self
         names = [self.names[i] for i in at]
-        return Covariates(names, self.values[:, at], tuple(n for n in self.spare if n in names))
+        return Covariates(names, self.values[:, at], tuple(n for n in self.droppable if n in names))
 
 
 def evaluate(
@@ -65,146 +68,134 @@ def evaluate(
 ) -> tuple[Covariates, dict[Term, list[int]]]:
     """Return the terms' columns, and where each term's are. Categories lose one level.
 
-    A value that is unknown, or undefined for someone for whom it is not `needed`, is filled with
-    the mean in that person's network.
+    Every factor is computed from known values alone. Then a value that is unknown, or undefined
+    for someone for whom it is not `needed`, is filled with the mean in that person's network. An
+    unknown category gets the network's shares before it is multiplied by anything, since otherwise
+    the choice of a base category would matter.
     """
     if not terms:
         return Covariates([], np.empty((len(net), 0))), {}
-    data = _plain_columns(terms, net, table)
-    factors = {factor.label: _value(factor, data) for term in terms for factor in term.factors}
-
-    def looked_up(factor: Expression) -> types.Factor:
-        return types.Factor(factor.label, eval_method="lookup" if factor.columns else "literal")
-
-    theirs = [types.Term(map(looked_up, term.factors)) for term in terms]
+    factors, widths, total = dict[str, Any](), dict[str, int](), 0
+    for term in terms:
+        for factor in term.factors:
+            if factor.columns and factor.label not in factors:
+                factors[factor.label], widths[factor.label] = _factor(factor, net, table)
+        crossed = [f for f in term.factors if backend.is_declared(factors.get(f.label))]
+        require_at_most(len(crossed), MAX_CROSSED, f"categorical factors in '{term}'")
+        total += math.prod(widths.get(factor.label, 1) for factor in term.factors)
+        advice = "Use fewer terms or categories, or absorb categories, as in 'y ~ x | a:b'."
+        most = min(MAX_COLUMNS, MAX_NUMBERS // len(net))
+        require_at_most(total, most, f"columns in the formula, with '{term}'", advice)
     try:
         with np.errstate(all="ignore"):
-            matrix = Formula(["1", *theirs], _ordering="none").get_model_matrix(
-                table[[]], na_action="ignore", output="numpy", context=factors
-            )
-        values = np.ascontiguousarray(matrix[:, 1:], dtype=float)
-    except (FormulaicError, TypeError, ValueError) as error:
+            labels = [[factor.label for factor in term.factors] for term in terms]
+            names, values, places = backend.model_matrix(labels, factors, len(net))
+    except (backend.Error, TypeError, ValueError) as error:
         raise ValueError(f"Cannot compute {some(map(str, terms))}: {error}") from None
 
-    spec, positions, spare = matrix.model_spec, {}, list[str]()
-    names, finite = list(spec.column_names[1:]), np.isfinite(values).T.copy()
-    for term, their in zip(terms, theirs, strict=True):
-        at = positions[term] = [i - 1 for i in spec.term_indices.get(their, [])]
+    values[(values > 1e150) | (values < -1e150)] = np.inf  # as their squares would be
+    droppable, finite = list[str](), np.isfinite(values).all(axis=0)
+    for term, at in zip(terms, places, strict=True):
         if not at:
             raise ValueError(f"'{term}' has only one category in the sample. Drop it.")
-        if any(factor in spec.factor_contrasts for factor in their.factors):
-            spare += [names[i] for i in reversed(at)]  # so the first that is left is the base
-        known = np.logical_and.reduce([table[name].notna().to_numpy() for name in term.columns])
-        for i in at:
-            if (bad := ~finite[i] & known & needed.get(term, True)).any():
+        if any(backend.is_declared(factors.get(factor.label)) for factor in term.factors):
+            droppable += [names[i] for i in reversed(at)]  # so the first that is left is the base
+        for i in (i for i in at if not finite[i]):
+            known = table[list(term.columns)].notna().all(axis=1).to_numpy()
+            if (bad := ~np.isfinite(values[:, i]) & known & needed.get(term, True)).any():
+                _refuse_misread(net, table, term.columns)
                 raise ValueError(f"'{names[i]}' is infinite or undefined for {who(net, bad)}.")
-            if not (good := finite[i] & known).all():
-                values[:, i] = _filled(values[:, i], good, net.group_numbers)
-    return Covariates(names, values, tuple(spare)), positions
+            values[:, [i]] = _filled(values[:, [i]], net)
+    return Covariates(names, values, tuple(droppable)), dict(zip(terms, places, strict=True))
 
 
 def levels(term: Term, net: Network, table: pd.DataFrame) -> Ints:
     """Number the combinations of values that a term takes. Unknown counts as a value."""
-
-    def codes(factor: Expression) -> Ints:
-        if factor.is_column or re.fullmatch(r"C\(`?[^`(),]+`?\)", factor.label):
-            column = table[factor.columns[0]]
-            return pd.factorize(column.astype(str) if column.dtype == object else column)[0]
-        values = _value(factor, _plain_columns([Term((factor,))], net, table))
-        return pd.factorize(np.asarray(values))[0]
-
-    combined = np.column_stack([codes(factor) for factor in term.factors])
-    return np.unique(combined, axis=0, return_inverse=True)[1].ravel()
+    values = [pd.Series(backend.unwrapped(_value(factor, net, table))) for factor in term.factors]
+    codes = [pd.factorize(v.astype(str) if v.dtype == object else v)[0] for v in values]
+    return np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].ravel()
 
 
-def _filled(values: Floats, known: Bools, groups: Ints) -> Floats:
-    column = pd.Series(values).where(known)
-    filled = column.fillna(column.groupby(groups).transform("mean")).fillna(column.mean())
-    return np.asarray(filled, dtype=np.float64)
+def _filled(values: Floats, net: Network) -> Floats:
+    table = pd.DataFrame(values).where(np.isfinite(values))
+    filled = table.fillna(table.groupby(net.group_numbers).transform("mean")).fillna(table.mean())
+    return filled.to_numpy(float)
 
 
-def _value(factor: Expression, data: Mapping[str, pd.Series]) -> Any:
+def _value(factor: Expression, net: Network, table: pd.DataFrame) -> Any:
+    """Compute a factor, as a Series unless it has several columns."""
+
+    def shaped(value: Any) -> Any:
+        several = isinstance(value, dict) or np.ndim(value) > 1
+        return value if several else as_column(value, table.index)
+
     try:
         with np.errstate(all="ignore"):
-            value = factor.compute(data)
+            return backend.inside(factor.compute(table), shaped)
     except Exception as error:  # a user's own function may raise anything
+        _refuse_misread(net, table, factor.columns)
         raise ValueError(f"Cannot compute '{factor.label}': {error}") from error
-    if type(value) in (np.ndarray, list, pd.Categorical) and np.ndim(value) == 1:
-        value = pd.Series(value)
-    if type(value) is pd.Series:
-        if not value.index.equals(next(iter(data.values())).index):
-            raise ValueError(f"'{factor.label}' must give one value for each person, in order.")
-        if not pd.api.types.is_numeric_dtype(value := value.infer_objects()):
-            if value.isna().any():
-                raise ValueError(f"'{factor.label}' leaves {value.isna().sum():,} people out.")
-            value = value.astype("category").cat.remove_unused_categories()
-    return value
 
 
-def _plain_columns(
-    terms: Sequence[Term], net: Network, table: pd.DataFrame
-) -> dict[str, pd.Series]:
-    labels = [factor.label for term in terms for factor in term.factors]
+def _factor(factor: Expression, net: Network, table: pd.DataFrame) -> tuple[Any, int]:
+    """Compute a factor as numbers or as categories, and count its columns."""
+    value = _value(factor, net, table)
+    column, declared = backend.unwrapped(value), backend.is_declared(value)
+    if not isinstance(column, pd.Series):
+        return value, len(column) if isinstance(column, dict) else np.shape(column)[1]
+    if column.dtype.kind in "mM":
+        raise ValueError(f"Column '{factor.label}' holds dates or times. Convert it to numbers.")
+    if holds_numbers(column) and not declared:
+        return as_floats(column), 1
+    if not declared and column.dtype != "category":
+        _refuse_misread(net, table, factor.columns)
+    known, stored = column.notna().to_numpy(), table[list(factor.columns)]
+    if (lost := ~known & stored.notna().all(axis=1).to_numpy()).any():
+        raise ValueError(f"'{factor.label}' leaves {lost.sum():,} people out: {who(net, lost)}.")
 
-    def declared(name: str) -> bool:
-        written = rf"C\((`|Q\(['\"])?{re.escape(name)}(`|['\"]\))?[,)]"
-        return any(re.match(written, label) for label in labels)
-
-    names = sorted({name for term in terms for name in term.columns})
-    return {name: _plain(net, table[name], declared(name)) for name in names}
-
-
-def _plain(net: Network, column: pd.Series, declared_category: bool) -> pd.Series:
-    """Reduce any dtype to floats or to categories that all occur, with a stand-in for gaps."""
-    known = column.notna().to_numpy()
-    column = column if known.all() else _with_stand_in(column, known, declared_category)
-    column = column.infer_objects()
-    if pd.api.types.is_numeric_dtype(column):
-        whole = pd.api.types.is_integer_dtype(column) and declared_category
-        column = column.astype("int64" if whole else "float64")
-        if (infinite := np.isinf(column.to_numpy()) & known).any():
-            raise ValueError(f"Column '{column.name}' is infinite for {who(net, infinite)}.")
-        if not declared_category:
-            return column
-    elif column.dtype.kind in "mM":
-        raise ValueError(f"Column '{column.name}' holds dates or times. Convert it to numbers.")
-    elif isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.remove_unused_categories()
-    else:
-        if not declared_category:
-            _refuse_numbers_as_text(net, column)
-        column = column.astype(str).astype("category")
-    if column.nunique() > MAX_CATEGORIES:
-        raise ValueError(
-            f"Column '{column.name}' has {column.nunique():,} categories, and the limit is "
-            f"{MAX_CATEGORIES}. Absorb them, as in 'y ~ x | {column.name}', merge them, or convert "
-            "the column to numbers."
+    labels = column[known].reset_index(drop=True)
+    name = factor.columns[0]
+    bare = re.match(rf"C\((`|Q\(['\"])?{re.escape(name)}(`|['\"]\))?[,)]", factor.label)
+    if bare and pd.api.types.infer_dtype(stored[name].dropna()) == "integer":
+        labels = labels.map(int)  # so that a level is named 8, and not 8.0
+    if labels.dtype != "category":
+        labels = (
+            labels.astype(object).infer_objects() if holds_numbers(labels) else labels.astype(str)
         )
-    return column
+    labels = labels.astype("category").cat.remove_unused_categories()
+    if (count := len(labels.cat.categories)) > MAX_CATEGORIES:
+        raise ValueError(
+            f"'{factor.label}' has {count:,} categories, and the limit is {MAX_CATEGORIES}. "
+            f"Absorb them, as in 'y ~ x | {factor.label}', merge them, or convert them to numbers."
+        )
+
+    def complete(dummies: Floats) -> Floats:
+        if known.all():
+            return dummies
+        return _filled(np.where(known[:, None], dummies[np.cumsum(known) - 1], np.nan), net)
+
+    return backend.categories(value, labels, complete), max(count, 2)
 
 
-def _with_stand_in(column: pd.Series, known: Bools, declared_category: bool) -> pd.Series:
-    """Put a typical value in the gaps, so that any function can run. Its results are not used."""
-    present = column[known].infer_objects()
-    if pd.api.types.is_numeric_dtype(present) and present.nunique() > 2 and not declared_category:
-        return column.astype("float64").fillna(present.astype("float64").mean())
-    typical = present.astype(str).map(present.astype(str).value_counts()).to_numpy().argmax()
-    rows = np.where(known, np.cumsum(known) - 1, typical)
-    return present.iloc[rows].set_axis(column.index)
-
-
-def _refuse_numbers_as_text(net: Network, column: pd.Series) -> None:
-    text = column.astype(str).str.strip()
-    numeric = pd.to_numeric(text, errors="coerce").notna() | text.str.fullmatch(_WRITTEN_NUMBER)
-    words = ~numeric.to_numpy()
-    if words.mean() < 0.5:
-        problem = "holds numbers stored as text"
-        if words.any():
-            problem = (
-                f"is mostly numbers but holds {some(column[words].unique().tolist(), 3)} at index "
-                f"{some(net.people.index[words].tolist(), 3)} ({who(net, words)})"
+def _refuse_misread(net: Network, table: pd.DataFrame, names: Collection[str]) -> None:
+    """Name a column that is infinite, or whose numbers are stored as text."""
+    for name in sorted(names):
+        column, known = table[name], table[name].notna().to_numpy()
+        if holds_numbers(column):
+            if (infinite := np.isinf(column.to_numpy(float, na_value=np.nan))).any():
+                raise ValueError(f"Column '{name}' is infinite for {who(net, infinite)}.")
+            continue
+        text = column.astype(str).str.strip()
+        numeric = pd.to_numeric(text, errors="coerce").notna() | text.str.fullmatch(_WRITTEN_NUMBER)
+        words = ~numeric.to_numpy(bool) & known
+        if column.dtype != "category" and words.sum() < known.sum() / 2:
+            problem = "holds numbers stored as text"
+            if words.any():
+                problem = (
+                    f"is mostly numbers but holds {some(column[words].unique().tolist(), 3)} at "
+                    f"index {some(net.people.index[words].tolist(), 3)} ({who(net, words)})"
+                )
+            raise ValueError(
+                f"Column '{name}' {problem}. Convert it to numbers, or write C({name}) if its "
+                "values are categories."
             )
-        raise ValueError(
-            f"Column '{column.name}' {problem}. Convert it to numbers, or write C({column.name}) "
-            "if its values are categories."
-        )

@@ -3,14 +3,11 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import accumulate
 
-from formulaic import Formula
-from formulaic.errors import FormulaicError
-from formulaic.parser.algos import tokenize
-
-from peerkit.formulas.expressions import Expression
-from peerkit.messages import warn
+from peerkit.expressions import backend
+from peerkit.expressions.syntax import MAX_CHARACTERS, MAX_DEPTH, MAX_PARTS, Expression
+from peerkit.messages import quoted, require_at_most, warn
 
 # An operator, bracket or number as text, or else a factor.
 Token = str | Expression
@@ -83,25 +80,28 @@ def parse_terms(texts: Sequence[str], known: Collection[object]) -> list[Term]:
 
 def _unreadable(text: str, error: Exception | str) -> ValueError:
     return ValueError(
-        f"Cannot read the formula {text!r}: {str(error).splitlines()[0].rstrip('.')}. Put "
+        f"Cannot read the formula {quoted(text)}: {str(error).splitlines()[0].rstrip('.')}. Put "
         "arithmetic inside I(), as in I(age / 10), and a name with spaces between backticks."
     )
 
 
 def _tokens(text: str, known: Collection[object]) -> list[Token]:
+    require_at_most(len(text), MAX_CHARACTERS // 10, "characters in a formula")
     try:
         raw: list[tuple[str, str]] = []
-        for token in tokenize(text):
-            kind = token.kind.value if token.kind else "operator"
-            if kind == "python" and token.token.startswith(".") and raw:  # as in log(x).abs()
-                raw[-1] = "python", raw[-1][1] + token.token
+        for kind, piece in backend.tokens(text):
+            if kind == "python" and piece.startswith(".") and raw:  # as in log(x).abs()
+                raw[-1] = "python", raw[-1][1] + piece
             elif kind == "operator":
-                symbols = token.token.replace("**", "^")
+                symbols = piece.replace("**", "^")
                 raw += [(kind, symbol) for symbol in (["%in%"] if symbols == "in" else symbols)]
             else:
-                raw.append((kind, token.token))
+                raw.append((kind, piece))
+        require_at_most(len(raw), MAX_PARTS, "names and operators in a formula")
+        depths = accumulate((piece == "(") - (piece == ")") for _, piece in raw)
+        require_at_most(max(depths, default=0), MAX_DEPTH, "nested levels in a formula")
         return [_token(kind, piece, known) for kind, piece in raw]
-    except (FormulaicError, SyntaxError) as error:
+    except (backend.Error, SyntaxError) as error:
         raise _unreadable(text, error) from None
 
 
@@ -130,18 +130,9 @@ def _split(tokens: list[Token], separator: str) -> list[list[Token]]:
 
 def _arithmetic(tokens: Sequence[Token], known: Collection[object], text: str) -> Expression:
     """Read some tokens as ``I(...)``."""
-
-    def spelt(token: Token) -> str:
-        if isinstance(token, str):
-            return token
-        return (
-            f"`{token.label}`"
-            if token.is_column and not token.label.isidentifier()
-            else token.label
-        )
-
+    spelt = (token if isinstance(token, str) else token.text for token in tokens)
     try:
-        return Expression.parse(f"I({' '.join(map(spelt, tokens))})", known)
+        return Expression.parse(f"I({' '.join(spelt)})", known)
     except SyntaxError as error:
         raise _unreadable(text, error) from None
 
@@ -168,6 +159,8 @@ def _with_powers(tokens: list[Token], known: Collection[object], text: str) -> l
             end += 1
         done[-len(base) :] = [_arithmetic(base + rest[:end], known, text)]
         del rest[:end]
+        if rest[:1] == ["^"]:
+            raise _unreadable(text, "it has a power of a power")
     return done
 
 
@@ -189,25 +182,27 @@ def _expand(tokens: list[Token], text: str) -> tuple[list[Term], bool]:
                 raise _unreadable(text, f"the number {token} is not a term")
     written = [token for token in tokens if isinstance(token, Expression)]
 
-    def expanded(slot: Any) -> list[list[Expression]]:
-        code = (t if isinstance(t, str) else f"f{slot(at)}" for at, t in enumerate(tokens))
+    def expanded(slots: list[int]) -> list[list[Expression]]:
+        code = (t if isinstance(t, str) else f"f{at}" for at, t in zip(slots, tokens, strict=True))
         try:
-            terms: Any = Formula(f"y ~ {' '.join(code)}").rhs
-        except (FormulaicError, SyntaxError, ValueError) as error:
+            terms = backend.expand(" ".join(code))
+        except (backend.Error, SyntaxError) as error:
             raise _unreadable(text, error) from None
-        return [[_factor(f.expr, tokens) for f in term.factors if term != "1"] for term in terms]
+        return [[_factor(slot, tokens) for slot in term] for term in terms]
 
-    terms = expanded(lambda at: tokens.index(tokens[at]))
+    first: dict[Token, int] = {}
+    terms = expanded([first.setdefault(token, at) for at, token in enumerate(tokens)])
     if len(set(written)) < len(written):  # tell each mention apart, to find a factor times itself
-        for factors in expanded(lambda at: at):
+        for factors in expanded(list(range(len(tokens)))):
             if twice := [factor.label for factor in factors if factors.count(factor) > 1]:
                 warn(
                     f"In a formula '{twice[0]}' times itself is '{twice[0]}', so the model has no "
                     f"square. For one, write I({twice[0]}**2)."
                 )
                 break
+    present = {factor for factors in terms for factor in factors}
     for factor in dict.fromkeys(written):
-        if not any(factor in factors for factors in terms):
+        if factor not in present:
             warn(
                 f"'{factor.label}' has no part in the model, because - removes a term. For a "
                 f"difference, write I(... - {factor.label})."

@@ -91,7 +91,7 @@ class Specification:
         """Compute the terms. Those of `degree` need be finite only for the people `used`."""
         table = self._table(net)
         outcome, _ = evaluate([self.outcome], net, table, {})
-        if len(outcome.names) != 1 or outcome.spare:
+        if len(outcome.names) != 1 or outcome.droppable:
             raise ValueError(f"The outcome '{self.outcome}' must be one column of numbers.")
         # Coding the other terms beside the formula's gives each category one baseline.
         listed = list(dict.fromkeys(self.own + self.contextual + self.instrumented))

@@ -40,6 +40,8 @@ _KINDS: Plain = {
     "columns": Columns,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
+_KEYS = {"droppable": "spare"}  # the stored keys of fields that have another name
+_FIELDS = {key: name for name, key in _KEYS.items()}
 _OBSERVATIONS = ("used", "fixed_effects", "absorbed", "clusters")
 _DERIVED = ("net", "observations", "in_use")
 
@@ -88,7 +90,8 @@ def plain(value: Any) -> Any:
         parts = dict(_items(value))
         return {"kind": "transformed", "model": plain(parts.pop("table").__self__), **parts}
     if type(value) in _NAMES:
-        return {"kind": _NAMES[type(value)]} | {name: plain(part) for name, part in _items(value)}
+        parts = {_KEYS.get(name, name): plain(part) for name, part in _items(value)}
+        return {"kind": _NAMES[type(value)]} | parts
     return tuple(map(plain, value)) if isinstance(value, tuple) else value
 
 
@@ -97,7 +100,7 @@ def _built(value: Any) -> Any:
         return tuple(map(_built, value)) if isinstance(value, tuple) else value
     if value["kind"] == "rank weights":
         return RankWeights(cloudpickle.loads(value["function"]), value["names"])
-    parts = {name: _built(part) for name, part in value.items() if name != "kind"}
+    parts = {_FIELDS.get(k, str(k)): _built(part) for k, part in value.items() if k != "kind"}
     if value["kind"] == "transformed":
         return Transformed(table=parts.pop("model").table, **parts)
     return _KINDS[value["kind"]](**parts)
