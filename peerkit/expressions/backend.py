@@ -76,7 +76,7 @@ def categories(value: Any, labels: pd.Series, complete: Callable[[Floats], Float
         coded = marked.__formulaic_metadata__.encoder(labels, **options)
         return inside(coded, lambda dummies: complete(np.asarray(dummies, dtype=float)))
 
-    return FactorValues(marked, encoder=encoder)  # type: ignore[arg-type]
+    return FactorValues(marked, encoder=encoder)
 
 
 def tokens(text: str) -> list[tuple[str, str]]:

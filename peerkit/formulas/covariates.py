@@ -94,7 +94,7 @@ def evaluate(
         raise ValueError(f"Cannot compute {some(map(str, terms))}: {error}") from None
 
     values[(values > 1e150) | (values < -1e150)] = np.inf  # as their squares would be
-    droppable, finite = list[str](), np.isfinite(values).all(axis=0)
+    droppable, finite = list[str](), np.asarray(np.isfinite(values).all(axis=0))
     for term, at in zip(terms, places, strict=True):
         if not at:
             raise ValueError(f"'{term}' has only one category in the sample. Drop it.")
