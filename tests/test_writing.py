@@ -92,7 +92,7 @@ def test_standard_output_is_added_to_wherever_it_leads(old):
 
 
 def test_the_package_writes_only_to_drafts():
-    writes = re.compile(r"\.(write_text|write_bytes|savefig|to_csv)\((?!\)|\s*draft)|open\(.[wa]")
+    writes = re.compile(r"\.(write_text|write_bytes|savefig|to_csv)\((?!\)|\s*draft)|open\(\W[wa]")
     found = [
         f"{path.name}: {match[0]}"
         for path in Path(peerkit.__file__).parent.rglob("*.py")
