@@ -17,8 +17,9 @@ BLANK = -1
 UNMATCHED = ("blank nomination", "unknown source", "unknown target")
 """The reasons that make up "unknown id"."""
 
-_UNDIRECTED = {"type": "undirected", "direction": "undirected", "directed": "false"}
-_GEPHI_TYPES = ("directed", "undirected", "mixed")
+# Columns that can give a link's direction, with their words for both ways and for one way.
+_DIRECTIONS = dict.fromkeys(["type", "direction"], ("undirected", "directed"))
+_DIRECTIONS["directed"] = ("false", "true")
 
 
 @dataclass(frozen=True)
@@ -149,13 +150,14 @@ def _mutual(links: pd.DataFrame) -> Bools:
     """Find the links that a column calls undirected, as Gephi's ``Type`` does."""
     mutual = np.zeros(len(links), dtype=bool)
     for name, column in links.items():
-        if word := _UNDIRECTED.get(str(name).strip().lower()):
+        if words := _DIRECTIONS.get(str(name).strip().lower()):
             said = column.astype(str).str.strip().str.lower()
-            mutual |= (said == word).to_numpy(bool)
-            if (mixed := said == "mixed").any() and said.isin(_GEPHI_TYPES).all():
+            mutual |= (said == words[0]).to_numpy(bool)
+            odd = (column.notna() & ~said.isin(words)).to_numpy(bool)
+            if odd.any() and (mutual.any() or (said[odd] == "mixed").all()):
                 warn(
-                    f"Column '{name}' says Mixed {place(links.index[mixed])}. Those links were "
-                    "read from source to target only. Write Undirected if they run both ways."
+                    f"Column '{name}' says {some(column[odd].unique())} {place(links.index[odd])}. "
+                    f"Those links were read as directed. Write {words[0]} if they run both ways."
                 )
     return mutual
 

@@ -76,8 +76,9 @@ def test_each_link_can_be_undirected():
     assert (net.friends_lost.tolist(), net.dropped.sum()) == ([1, 0, 0, 0], 1)
     assert pk.Network(people, links.assign(directed=False)).degree.tolist() == [1, 2, 2, 1]
     assert pk.Network(people, links.assign(type=["kin", "mixed"] * 2)).degree.sum() == 3
-    with pytest.warns(pk.PeerkitWarning, match="says Mixed"):
-        assert pk.Network(people, links.assign(Type="Mixed")).degree.sum() == 3
+    for kinds, count in [("Mixed", 3), (["Undirected", "Undirectd"] * 2, 5)]:
+        with pytest.warns(pk.PeerkitWarning, match="says '(Mixed|Undirectd)'"):
+            assert pk.Network(people, links.assign(Type=kinds)).degree.sum() == count
 
 
 STORED = {
