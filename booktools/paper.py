@@ -45,24 +45,28 @@ def _leave_out_set_up(listing: Any) -> None:
     listing.replace_with(BeautifulSoup(f"<pre>{html}</pre>", "html.parser"))
 
 
-def _is_needed(code: Any) -> bool:
+def _is_needed(code: Any, last: bool) -> bool:
     """Whether a reader on paper needs a cell's code to follow the text."""
     lines = code.get_text().strip().splitlines()
     if code.find_parent(class_="solution") and len(lines) > _LINES_IN_A_SOLUTION:
         return False
-    if code.find_parent("details") and code.find_parent(class_="cell").select_one(".cell_output"):
-        return False  # folded code that prints nothing stays, since it defines what later cells use
+    if lines and code.find_parent("details"):  # it stays if it only defines what later code uses
+        return not (last or code.find_parent(class_="cell").select_one(".cell_output"))
     return bool(lines)
 
 
-def shorten(article: Any) -> None:
+def shorten(article: Any, *, with_imports: bool = False) -> None:
     """Remove from a page's HTML what belongs on the screen alone."""
     _leave_out_folded_tables(article)
     for element in article.select(_FOR_THE_SCREEN):
         element.extract()
-    for code in article.select(".cell_input"):
-        _leave_out_set_up(code.pre)
-        if not _is_needed(code):
+    last = True
+    for code in reversed(article.select(".cell_input")):
+        if not with_imports:
+            _leave_out_set_up(code.pre)
+        if _is_needed(code, last):
+            last = False
+        else:
             code.extract()
     for folded in article.select("details.hide"):
         folded.unwrap()

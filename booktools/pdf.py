@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlsplit
 
 from bs4 import BeautifulSoup
 
-from booktools import paper
+from booktools import labels, paper
 from booktools.chromium import chromium
 from booktools.pages import Page, pages, parts, settings
 
@@ -49,7 +49,7 @@ def _article(site: Path, page: Page) -> tuple[Any, list[str]]:
     whole: Any = BeautifulSoup(file.read_text(encoding="utf-8"), "html.parser")
     scripts = [str(script) for script in whole.select("script") if "mathjax" in str(script).lower()]
     article, folder = whole.select_one("article.bd-article"), posixpath.dirname(page.name)
-    paper.shorten(article)
+    paper.shorten(article, with_imports=labels.chapter_number(page) == 1)
     for table in article.select("table.table"):
         table.wrap(whole.new_tag("div", attrs={"class": "wide"}))
     for element in article.select("[id]:not(.cell_output .output *)"):
