@@ -23,6 +23,7 @@ from peerkit.estimation.settings import Settings
 from peerkit.estimation.smooth import smooth
 from peerkit.estimation.solution import Solution
 from peerkit.messages import require_choice, some
+from peerkit.networks import columns, convert
 from peerkit.networks.network import Network
 from peerkit.peers.base import LinearModel, PeerModel, require_model, require_network
 from peerkit.peers.ces import CES
@@ -91,7 +92,7 @@ def fit(
         The first three allow any dependence within a network, and use the t distribution with
         ``networks - 1`` degrees of freedom. ``"network"`` is for one network, or a few or unequal
         ones, and is meant to go with ``method="jive"``. It halves networks where few links cross,
-        until no cluster holds over a twelfth of the people, and jackknifes those clusters. They
+        until no cluster holds over a sixteenth of the people, and jackknifes the clusters. They
         then take the place of networks in JIVE and in every test. With ``m`` networks, ``n`` people
         and ``k`` coefficients, ``"cluster"`` has the factor ``m / (m - 1) * (n - 1) / (n - k)``.
         The last two divide by ``n - k`` less the number of fixed effects, and ``"robust"`` leaves
@@ -153,6 +154,8 @@ def fit(
         raise ValueError(f"method='ols' uses no instruments. Leave out instruments='{named}'.")
     if instruments is None or named in ("optimal", "predicted"):
         instruments = Predicted() if named == "predicted" else Instruments()
+    elif convert.is_table(instruments):
+        instruments = columns.aligned(net, instruments, "instruments")
     if not isinstance(instruments, Instruments | pd.DataFrame):
         raise (ValueError if isinstance(instruments, str) else TypeError)(
             "instruments must be Instruments(...), 'predicted', a DataFrame or 'optimal', not "
@@ -226,7 +229,7 @@ def solve_regression(regression: Regression, peers: PeerModel, settings: Setting
                     "method='jive' leaves out whole networks, and there is one. Add cov='network'."
                 )
             require_resamplable(regression.observations)
-            return Solution(estimators.jive(regression))
+            return Solution(estimators.jive(regression, partialled=settings.cuts_networks))
         case "gmm" if settings.errors != "iid":
             return _gmm(regression, settings.clustered)
         case _:

@@ -83,18 +83,22 @@ def gmm(regression: Regression, moment_covariance: Floats) -> Estimate:
     return _exactly_identified(regression, regression.z_matrix.combine(weighted))
 
 
-def jive(regression: Regression) -> Estimate:
+def jive(regression: Regression, partialled: bool = False) -> Estimate:
     """Estimate by jackknife IV: predict each cluster's peer terms from the other clusters.
 
-    Leaving out one person would not do, since their error moves their friends' peer terms.
+    Leaving out one person would not do, since their error moves their friends' peer terms. If
+    `partialled`, covariates and fixed effects are first removed with the whole sample, and only the
+    instruments' slopes are estimated again. With few clusters that is less biased and less noisy.
     """
     span, n_peer = regression.z_matrix.span, regression.n_endogenous
-    shared = regression.observations.effects.crossing()
-    whole = np.pad(regression.coordinates[:, :n_peer], ((0, shared.shape[1]), (0, 0)))
+    first, effects = span.n_first * partialled, regression.observations.effects
+    shared = np.empty((len(regression.data), 0)) if partialled else effects.crossing()
+    removed, whole = np.split(regression.coordinates[:, :n_peer], [first])
+    whole = np.pad(whole, ((0, shared.shape[1]), (0, 0)))
 
     def predict(block: Block, z: Floats) -> Floats:
-        q = np.hstack([span.coordinates(z.T).T, shared[block.span]])
-        terms = regression.data[block.span, :n_peer]
+        covariates, q = np.hsplit(np.hstack([span.coordinates(z.T).T, shared[block.span]]), [first])
+        terms = regression.data[block.span, :n_peer] - covariates @ removed
         predicted = np.empty_like(terms)
         for rows in block.clusters:
             others = np.eye(q.shape[1]) - q[rows].T @ q[rows]

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from peerkit.core.arrays import Bools, Floats, Ints
 from peerkit.core.friends import Friends
 
-LARGEST = 1 / 12  # the share of the observations that one cluster may hold
+LARGEST = 1 / 16  # the share of the observations that one cluster may hold
 MOST_CLUSTERS = 200  # beyond which they are pooled, to keep the jackknife quick
 ROUNDS, STEPS = 20, 10  # of smoothing, with a rescaling after each round
 

@@ -166,11 +166,11 @@ class _Exact:
             self.columns = self.pool.add(self.data)
 
     def result(self) -> TestResult:
-        m, q = self.null.n_clusters, self.df
+        m, q, partitioned = self.null.n_clusters, self.df, self.null.sample.partitioned
         if self.by_jackknife:
             joint = Regression(self.z_matrix, self.data, q + self.null.regression.n_endogenous)
             self._require_identified(joint.projected)
-            settings = replace(self.null.settings, cov="jackknife")
+            settings = replace(self.null.settings, cov="network" if partitioned else "jackknife")
             estimate = solve_regression(joint, self.null.peers, settings).estimate
             stat = squared_distance(estimate.params[:q], covariance(estimate, settings)[:q, :q])
             pvalue = wald_tail(stat, q, m - 1, hotelling=True)

@@ -106,6 +106,9 @@ class AndersonRubin:
             m = self._parts.shape[1]
             self._flips, self.distribution = _sign_changes(m, draws, seed)
             self.smallest_pvalue = 0.5 ** (m - 1)
+            # Parts of one network are not quite independent, and the test then rejects too often.
+            # The usual factor of a clustered covariance offsets that. Otherwise, let ties count.
+            self._factor = m / (m - 1) if settings.cuts_networks else 1 + 1e-9
         elif self._errors == "robust":
             self.distribution = f"chi2({self.df}) / {self.df}"
         else:
@@ -148,7 +151,7 @@ class AndersonRubin:
         if parts.shape[1] > len(parts):  # the same lengths, in fewer dimensions
             parts = np.linalg.qr(parts.T).R.T
         total = parts.sum(axis=0)
-        observed = total @ total * (1 - 1e-9)  # so that ties count
+        observed = total @ total / self._factor
         sums = (total - flipped @ (2 * parts) for flipped in self._flips)
         as_large = [np.einsum("ij,ij->i", each, each) >= observed for each in sums]
         return float(np.concatenate(as_large).mean())
