@@ -168,7 +168,7 @@ def test_each_model_responds_as_cal_passes_the_others(open_figure):
         "CES, \N{GREEK SMALL LETTER RHO} = 4": pk.CES(4),
     }
 
-    def pull(peers, cal):
+    def added(peers, cal):
         return pk.best_response(GROUP, peers, 0.6, alpha=0, y=[4, 5, cal, 4, 2, 6])[3]
 
     reader = open_figure("friends")
@@ -177,14 +177,14 @@ def test_each_model_responds_as_cal_passes_the_others(open_figure):
         reader.slide("Cal's hours", cal)
         assert reader.status.inner_text().startswith(f"Cal is {place}")
         for name, peers in models.items():
-            slope = (pull(peers, cal + 1e-5) - pull(peers, cal)) / 1e-5
-            assert reader.shows(f"{name}: pull", pull(peers, cal))
+            slope = (added(peers, cal + 1e-5) - added(peers, cal)) / 1e-5
+            assert reader.shows(f"{name}: added", added(peers, cal))
             assert reader.shows(f"{name}: slope", slope)
             dot = reader.shapes(f"{name}:", "circle")
-            np.testing.assert_allclose(dot, [[[cal, pull(peers, cal)]]], atol=1e-4)
+            np.testing.assert_allclose(dot, [[[cal, added(peers, cal)]]], atol=1e-4)
     for name, peers in models.items():
         hours, drawn = reader.shapes(f"{name}:", "polyline.first")[0].T
-        np.testing.assert_allclose(drawn, [pull(peers, cal) for cal in hours], atol=1e-4)
+        np.testing.assert_allclose(drawn, [added(peers, cal) for cal in hours], atol=1e-4)
 
 
 def play(effects, rounds):
@@ -239,11 +239,14 @@ def test_the_rounds_settle_or_not_as_the_effects_cross_assumption_1(open_figure)
         solve([-0.7, 0.8, 1.05])
 
     reader.press("Two equilibria")
-    assert "two different equilibria" in check_rounds(reader, [0.4, -1.2, 0])
-    ends = play([0.4, -1.2, 0], rounds=300)[:, -2:]
+    assert "two different equilibria" in check_rounds(reader, [0.95, -1.45, 0.45])
+    drawn = play([0.95, -1.45, 0.45], rounds=20)
+    assert np.abs(drawn[:, -1] - drawn[:, -2]).max() < 0.05  # settled within the rounds shown
+    ends = play([0.95, -1.45, 0.45], rounds=300)[:, -2:]
     assert np.allclose(ends[:, 0], ends[:, 1]) and not np.allclose(ends[0], ends[1], atol=1)
 
-    reader.slide("Highest friend", -0.4)
+    for friend, effect in {"Lowest": 0.4, "Median": -1.2, "Highest": -0.4}.items():
+        reader.slide(f"{friend} friend", effect)
     assert "have not settled" in check_rounds(reader, [0.4, -1.2, -0.4])
     with pytest.raises(ValueError, match="do not converge"):
         solve([0.4, -1.2, -0.4], max_rounds=2000)

@@ -6,13 +6,13 @@ LiveFigure.replace(
   "Drag Cal past Dee's other three friends, or select him and use the arrow keys.",
   (box) => {
     const { add, chart, format, panel, readout, slider, status } = LiveFigure;
-    const { powerMean, pull, range, sum } = PeerModels;
+    const { powerMean, fromFriends, range, sum } = PeerModels;
     const others = { Eli: 2, Ana: 4, Fay: 6 };
     const [effect, least, most, step] = [0.6, 0.5, 8, 0.25];
     const models = {
       Mean: (hours) => (effect * sum(hours)) / hours.length,
-      Minimum: (hours) => pull([0], [effect], hours),
-      Median: (hours) => pull([0.5], [effect], hours),
+      Minimum: (hours) => fromFriends([0], [effect], hours),
+      Median: (hours) => fromFriends([0.5], [effect], hours),
       "CES, \u03c1 = 4": (hours) => effect * powerMean(hours, 4),
     };
     const grid = range((most - least) / step + 1).map((k) => least + k * step);
@@ -27,22 +27,22 @@ LiveFigure.replace(
     const panels = add(box, "div", { class: "live-panels live-small" });
 
     const updates = Object.entries(models).map(([name, model]) => {
-      const [cell, svg] = panel(panels, name, `${name}: the pull on Dee against Cal's hours.`);
-      const total = readout(cell, "Pull on Dee", `${name}: pull`);
+      const [cell, svg] = panel(panels, name, `${name}: what friends add, against Cal's hours.`);
+      const total = readout(cell, "Friends add", `${name}: added`);
       const slope = readout(cell, "Cal's effect", `${name}: slope`);
-      const pullAt = (hours) => model([hours, ...Object.values(others)]);
+      const addedAt = (hours) => model([hours, ...Object.values(others)]);
       return (hours) => {
         const plot = chart(
           svg,
           [160, 140],
           { label: "Cal's hours", limits: [0, most], ticks: [0, 2, 4, 6, 8] },
-          { label: "Pull, in hours", limits: [0, 4], ticks: [0, 1, 2, 3, 4], margin: 30 },
+          { label: "Hours added", limits: [0, 4], ticks: [0, 1, 2, 3, 4], margin: 30 },
         );
         for (const friend of Object.values(others)) plot.line([friend, friend], [0, 4], "guide");
-        plot.line(grid, grid.map(pullAt), "first");
-        plot.point(hours, pullAt(hours), "second");
-        total.textContent = format(pullAt(hours));
-        slope.textContent = format((pullAt(hours + 1e-6) - pullAt(hours)) / 1e-6);
+        plot.line(grid, grid.map(addedAt), "first");
+        plot.point(hours, addedAt(hours), "second");
+        total.textContent = format(addedAt(hours));
+        slope.textContent = format((addedAt(hours + 1e-6) - addedAt(hours)) / 1e-6);
       };
     });
 

@@ -15,7 +15,7 @@ const PeerModels = (() => {
   }
 
   /* What friends with these outcomes add to a person's best response. */
-  function pull(levels, effects, outcomes) {
+  function fromFriends(levels, effects, outcomes) {
     return dot(sorted(outcomes), rankCoefficients(levels, effects, outcomes.length));
   }
 
@@ -30,7 +30,8 @@ const PeerModels = (() => {
   }
 
   function bestResponse(friends, levels, effects, types, y) {
-    return friends.map((named, i) => types[i] + pull(levels, effects, named.map((j) => y[j])));
+    const added = (named) => fromFriends(levels, effects, named.map((j) => y[j]));
+    return friends.map((named, i) => types[i] + added(named));
   }
 
   function friendAverages(friends, y) {
@@ -53,7 +54,7 @@ const PeerModels = (() => {
   }
 
   return {
-    range, sum, dot, largestGap, pull, powerMean, modulus, bestResponse, friendAverages, repeat,
-    residual,
+    range, sum, dot, largestGap, fromFriends, powerMean, modulus, bestResponse, friendAverages,
+    repeat, residual,
   };
 })();

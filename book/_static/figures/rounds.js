@@ -15,7 +15,7 @@ LiveFigure.replace(
       Moderate: [0.1, 0.4, 0.1],
       "Mixed signs": [-0.3, 1, -0.1],
       Explosive: [0.1, 1.1, 0.1],
-      "Two equilibria": [0.4, -1.2, 0],
+      "Two equilibria": [0.95, -1.45, 0.45],
     };
     const [shown, played] = [20, 2000];
     const rounds = range(shown + 1);
@@ -63,8 +63,10 @@ LiveFigure.replace(
 
       const paths = chart(hours, [320, 190], byRound, axisFor(early.flat(2)));
       early.forEach((run, r) => {
-        const style = ["first thin", "second thin dashed"][r];
-        for (const i of friends.keys()) paths.line(rounds, run.map((y) => y[i]), style);
+        const style = ["first", "second dashed"][r];
+        for (const i of friends.keys()) {
+          paths.line(rounds, run.map((y) => y[i]), i === 0 ? style : `${style} thin`);
+        }
       });
       const plot = chart(gaps, [320, 190], byRound, {
         label: "Hours, log scale",
