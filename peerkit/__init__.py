@@ -23,6 +23,7 @@ _MODULES = {
     "inference.encompassing": ["encompassing_test"],
     "inference.linear_in_means": ["linear_in_means_test"],
     "inference.monotonicity": ["monotonicity_test"],
+    "inference.power": ["power"],
     "inference.result": ["TestResult"],
     "inference.selection": ["select_quantiles"],
     "inference.stress": ["StressTest", "stress_test"],
@@ -62,6 +63,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from peerkit.inference.encompassing import encompassing_test as encompassing_test
     from peerkit.inference.linear_in_means import linear_in_means_test as linear_in_means_test
     from peerkit.inference.monotonicity import monotonicity_test as monotonicity_test
+    from peerkit.inference.power import power as power
     from peerkit.inference.result import TestResult as TestResult
     from peerkit.inference.selection import select_quantiles as select_quantiles
     from peerkit.inference.stress import StressTest as StressTest

@@ -55,6 +55,10 @@ def run(options: argparse.Namespace) -> None:
         report.append(str(pk.anderson_rubin_set(fit, options.level, seed=options.seed or 0)))
     if options.stress_test:
         report.append(str(pk.stress_test(fit, placebo=options.placebo, seed=options.seed)))
+    if options.power:
+        shares = pk.power(fit, options.power, stress=options.stress_test, seed=options.seed)
+        listed = ", ".join(f"{name} {share:.0%}" for name, share in shares.dropna().items())
+        report.append(f"Power{' to survive the stress test' * options.stress_test}: {listed}")
     try:
         print("\n\n".join(report), flush=True)
     finally:  # neither a closed pipe nor a full disk withholds the other copy of the results

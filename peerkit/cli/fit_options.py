@@ -152,6 +152,7 @@ def _output(add: Any) -> None:
     add("--confidence-set", action="store_true", help="also print the total's Anderson-Rubin set")
     add("--stress-test", action="store_true", help="also try to refute the conclusions")
     add("--placebo", **_COLUMNS, help="for --stress-test: outcomes that friends cannot affect")
+    add("--power", nargs="+", type=float, metavar="BETA", help="how often these would be found")
     add(
         "--save",
         **_COLUMNS | {"metavar": "FILE"},

@@ -64,7 +64,11 @@ class Covariates:
 
 
 def evaluate(
-    terms: Sequence[Term], net: Network, table: pd.DataFrame, needed: Mapping[Term, Bools]
+    terms: Sequence[Term],
+    net: Network,
+    table: pd.DataFrame,
+    needed: Mapping[Term, Bools],
+    sort: bool = False,
 ) -> tuple[Covariates, dict[Term, list[int]]]:
     """Return the terms' columns, and where each term's are. Categories lose one level.
 
@@ -72,6 +76,8 @@ def evaluate(
     for someone for whom it is not `needed`, is filled with the mean in that person's network. An
     unknown category gets the network's shares before it is multiplied by anything, since otherwise
     the choice of a base category would matter.
+
+    With `sort`, the base is the lowest label, whichever the formula or the column's type names.
     """
     if not terms:
         return Covariates([], np.empty((len(net), 0))), {}
@@ -79,7 +85,7 @@ def evaluate(
     for term in terms:
         for factor in term.factors:
             if factor.columns and factor.label not in factors:
-                factors[factor.label], widths[factor.label] = _factor(factor, net, table)
+                factors[factor.label], widths[factor.label] = _factor(factor, net, table, sort)
         crossed = [f for f in term.factors if backend.is_declared(factors.get(f.label))]
         require_at_most(len(crossed), MAX_CROSSED, f"categorical factors in '{term}'")
         total += math.prod(widths.get(factor.label, 1) for factor in term.factors)
@@ -137,7 +143,7 @@ def _value(factor: Expression, net: Network, table: pd.DataFrame) -> Any:
         raise ValueError(f"Cannot compute '{factor.label}': {error}") from error
 
 
-def _factor(factor: Expression, net: Network, table: pd.DataFrame) -> tuple[Any, int]:
+def _factor(factor: Expression, net: Network, table: pd.DataFrame, sort: bool) -> tuple[Any, int]:
     """Compute a factor as numbers or as categories, and count its columns."""
     value = _value(factor, net, table)
     column, declared = backend.unwrapped(value), backend.is_declared(value)
@@ -168,6 +174,10 @@ def _factor(factor: Expression, net: Network, table: pd.DataFrame) -> tuple[Any,
             f"'{factor.label}' has {count:,} categories, and the limit is {MAX_CATEGORIES}. "
             f"Absorb them, as in 'y ~ x | {factor.label}', merge them, or convert them to numbers."
         )
+    if sort:
+        texts = labels.cat.categories.astype(str)
+        order = np.lexsort([texts.to_numpy(str), pd.to_numeric(texts, errors="coerce")])
+        value, labels = column, labels.cat.reorder_categories(labels.cat.categories[order])
 
     def complete(dummies: Floats) -> Floats:
         if known.all():

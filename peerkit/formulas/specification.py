@@ -95,11 +95,15 @@ class Specification:
             raise ValueError(f"The outcome '{self.outcome}' must be one column of numbers.")
         # Coding the other terms beside the formula's gives each category one baseline.
         listed = list(dict.fromkeys(self.own + self.contextual + self.instrumented))
-        columns, at = evaluate(listed, net, table, dict.fromkeys(self.of_degree, used))
+        needed = dict.fromkeys(self.of_degree, used)
+        columns, at = evaluate(listed, net, table, needed)
         own, context, instrumented = (
             columns.select([i for term in terms for i in at[term]])
             for terms in (self.own, self.contextual, self.instrumented)
         )
+        if instrumented.droppable:  # quantiles of dummies would depend on the user's base category
+            rebased, places = evaluate(listed, net, table, needed, sort=True)
+            instrumented = rebased.select([i for term in self.instrumented for i in places[term]])
         of_degree = tuple(columns.names[i] for term in self.of_degree for i in at[term])
         return Evaluated(outcome, own, context, instrumented, of_degree)
 
