@@ -80,6 +80,12 @@ def influence(
     the outcome's standard deviation, are tied and get exactly the same value. So ``==`` finds
     every key player of a network, whereas ``idxmax`` gives only the first.
 
+    ``"updated"`` needs the intercept of people without friends. A network that has none borrows
+    the others' average gap between the two intercepts. If no network has any, the intercept is not
+    identified, and is set so that cutting all links would leave each network's mean where it is.
+    A warning reports either. Other `fixed_effects` than ``"separate"`` assume that there is no
+    gap, and then the result depends on the outcome's origin, as it does with fixed types.
+
     Intervals are percentiles over coefficients drawn from the t distribution behind
     `Fit.conf_int`. Types are backed out again for each draw, and the intercepts that
     ``"updated"`` needs are drawn too. The intervals take the model as true and are no better than
@@ -101,8 +107,8 @@ def influence(
     >>> table = pk.influence(fit, **options, level=0.9, draws=39, seed=3)
     >>> table.nlargest(2, "estimate").round(1)
         estimate  lower  upper  key_player
-    47       1.1    1.0    1.2         1.0
-    35       0.5    0.4    0.5         0.0
+    47       1.1    1.1    1.2         1.0
+    35       0.5    0.5    0.5         0.0
     """
     require_fit(fit)
     check_request(level, draws)
@@ -132,7 +138,7 @@ def influence(
         # A draw is solved too coarsely to look for ties among the people of all networks at once.
         return _tied(values[tried], groups * game.drawn, 2 * game.tol + ROUNDING * abs(boost or 0))
 
-    values = effects(recovery.game(fit.params))
+    values = effects(recovery.game(fit.params.to_numpy()))
     if undefined := np.isnan(values).sum():
         warn(f"Influence is NaN for {undefined:,} of {tried.sum():,} people: {CES_UNDEFINED}")
     values = _ranks(values[None], groups)[0] if ranked else values

@@ -5,12 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.linalg import lsmr
 
 from peerkit.core.arrays import Bools, Floats, Ints
+from peerkit.core.fixed_effects import Absorber
 from peerkit.estimation.sample import Sample
 from peerkit.messages import some, warn
+
+BORROWED = "The average gap between the two intercepts stands in."
+ASSUMED = (
+    "No other network shows it either, so the result assumes that having no friends is, on "
+    "average, like having the present ones. The data cannot test this, and intervals take it as "
+    "given. A policy with boost= alone needs no such assumption."
+)
 
 
 class DegreeTerms:
@@ -82,63 +88,52 @@ class InterceptGaps:
     """For each network, the intercept of people without friends less that of people with."""
 
     def __init__(self, sample: Sample, removed: Bools) -> None:
-        net, used = sample.net, sample.observations.used
-        self._groups, self._n_cells = net.group_numbers, 2 * net.n_groups
-        cells = 2 * self._groups + (net.friends.degree > 0)
+        net, used, absorbed = sample.net, sample.observations.used, sample.observations.absorbed
+        self._groups, social = net.group_numbers, net.friends.degree > 0
+        self._n_social = np.bincount(self._groups, social)
+        cells = 2 * self._groups + social
         # Where a whole cell was left out of the regression, its own members give the intercept.
         self._rows = np.flatnonzero(used | ~np.isin(cells, cells[used]))
-        effects = [(cells, self._n_cells)]
-        effects += [(codes, codes.max() + 1) for codes in sample.observations.absorbed.values()]
-        people, ones = np.arange(len(self._rows)), np.ones(len(self._rows))
-        self._dummies = sparse.hstack(
-            [
-                sparse.csr_array((ones, (people, codes[self._rows])), shape=(len(people), count))
-                for codes, count in effects
-            ],
-            format="csr",
-        )
-        sizes = self._dummies.sum(axis=0)
-        self._scale = 1 / np.sqrt(np.maximum(sizes, 1))
-        self._scaled = self._dummies @ sparse.diags_array(self._scale)
-        self._df = max(len(people) - np.count_nonzero(sizes), 1)
+        self._cells = np.unique(cells[self._rows])
+        self._effects = Absorber([labels[self._rows] for labels in (cells, *absorbed.values())])
 
         # The data tell a gap if least squares finds it again among arbitrary effects.
-        trial = np.random.default_rng(0).uniform(1, 2, len(sizes))
-        errors = self._gaps(self._solve(self._dummies @ trial) - trial)
-        self._known = (np.abs(errors) < 1e-7) & (sizes[: self._n_cells].reshape(-1, 2) > 0).all(1)
-        absorbed = some(sample.observations.absorbed)
-        if not self._known.any():
-            apart = f" that the effects of {absorbed} leave comparable" if absorbed else ""
-            raise ValueError(
-                "types='updated' needs the intercept of people with no friends, and no network has "
-                f"both kinds of people{apart}. Fit with fixed_effects='group', or use "
-                "types='fixed'."
-            )
-        needed = np.isin(np.arange(net.n_groups), self._groups[removed])
-        if guessed := (needed & ~self._known & (sizes[1 : self._n_cells : 2] > 0)).sum():
-            apart = f", or {absorbed} sets apart those who do not" if absorbed else ""
+        trial = np.random.default_rng(0).uniform(1, 2, self._effects.dummies.shape[1])
+        self._known = np.abs(self._gaps(self._solve(self._effects.dummies @ trial) - trial)) < 1e-7
+        needed = (np.bincount(self._groups, removed) > 0) & (self._n_social > 0)
+        if guessed := (needed & ~self._known).sum():
+            apart = f", or {some(absorbed)} sets apart those who do not" if absorbed else ""
+            stand_in = BORROWED if self._known.any() else ASSUMED
             warn(
                 f"In {guessed:,} network(s) everyone has a friend{apart}, so the intercept without "
-                "friends is unknown there. The average gap between the two intercepts stands in."
+                f"friends is unknown there. {stand_in}"
             )
 
-    def of(self, rest: Floats, rng: np.random.Generator | None) -> Floats:
-        """Estimate each person's gap from intercepts plus errors; with `rng`, draw it instead."""
-        rest = rest[self._rows]
-        effects = self._solve(rest)
+    def of(self, rest: Floats, fall: Floats, noise: Floats | None) -> Floats:
+        """Estimate each person's gap or, given standard normal `noise` for each, draw it.
+
+        `rest` is intercepts plus errors. `fall` is what each outcome would lose with all friends
+        gone, were there no gap.
+        """
+        if not self._known.any():
+            return (np.bincount(self._groups, fall) / np.maximum(self._n_social, 1))[self._groups]
+        effects = self._solve(rest := rest[self._rows])
         gaps = self._gaps(effects)
         known = gaps[self._known]
-        borrowed = np.full(len(gaps), known.mean())
-        if rng is not None:
+        borrowed = known.mean()
+        if noise is not None:
             # Few people have no friends, so their intercept has an error that fit.cov leaves out.
-            spread = np.sqrt(((rest - self._dummies @ effects) ** 2).sum() / self._df)
-            gaps = gaps + self._gaps(self._solve(spread * rng.standard_normal(len(rest))))
-            between = known.std(ddof=1) if len(known) > 1 else spread
-            borrowed += between * rng.standard_normal(len(gaps))
+            resid = rest - self._effects.dummies @ effects
+            spread = np.sqrt(resid @ resid / max(len(rest) - self._effects.rank, 1))
+            gaps += self._gaps(self._solve(spread * noise[self._rows]))
+            by_network = np.bincount(self._groups, noise) / np.sqrt(np.bincount(self._groups))
+            borrowed += by_network * (known.std(ddof=1) if len(known) > 1 else spread)
         return np.where(self._known, gaps, borrowed)[self._groups]
 
     def _solve(self, values: Floats) -> Floats:
-        return self._scale * lsmr(self._scaled, values, atol=1e-14, btol=1e-14, maxiter=10_000)[0]
+        return self._effects.solve(self._effects.dummies.T @ values[:, None])[:, 0]
 
     def _gaps(self, effects: Floats) -> Floats:
-        return effects[0 : self._n_cells : 2] - effects[1 : self._n_cells : 2]
+        intercepts = np.full(2 * len(self._n_social), np.nan)
+        intercepts[self._cells] = effects[: len(self._cells)]
+        return intercepts[::2] - intercepts[1::2]

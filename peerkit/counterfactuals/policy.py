@@ -71,7 +71,7 @@ def counterfactual(
     ...     fit, boost=1, types="updated", mean_change=True, level=0.9, draws=39, seed=3
     ... ).round(1)
               estimate  lower  upper
-    everyone       2.0    1.9    2.1
+    everyone       2.0    1.9    2.0
     """
     require_fit(fit)
     check_request(level, draws)
@@ -92,7 +92,7 @@ def counterfactual(
     def reported(y: Floats) -> Floats:
         return y if codes is None else np.bincount(codes, y - fit.sample.y) / np.bincount(codes)
 
-    y = outcomes(recovery.game(fit.params))
+    y = outcomes(recovery.game(fit.params.to_numpy()))
     if undefined := len(np.unique(net.group_numbers[np.isnan(y)])):
         warn(f"Outcomes are NaN in {undefined:,} network(s): {CES_UNDEFINED}")
     result = pd.Series(reported(y), index, name=fit.outcome if codes is None else "mean change")

@@ -4,18 +4,18 @@ Coefficients are drawn around their estimates, with the fit's covariance. Every 
 its own types, so that the observed outcomes are its equilibrium, and then plays the scenario.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
-from peerkit.core.arrays import Floats, Seed
+from peerkit.core.arrays import Floats, Ints, Seed
 from peerkit.counterfactuals.recovery import Recovery
 from peerkit.counterfactuals.scenarios import FittedGame
-from peerkit.messages import warn
+from peerkit.messages import require_draws, warn
 from peerkit.peers.game import game_of
 from peerkit.progress import progress_bar
 from peerkit.results.fit import Fit
@@ -52,17 +52,15 @@ class Draws:
         seed: Seed,
     ) -> "Draws":
         """Compute something from the game of each draw, at a cost of about `work` links."""
-        tail, rng = int((draws + 1) * (1 - level) / 2 + 1e-9), np.random.default_rng(seed)
-        fit, values, broken = recovery.fit, [], 0
-        coefficients, degrees = draw_coefficients(fit, draws, rng), fit.sample.degrees
+        values, broken, degrees = [], 0, recovery.fit.sample.degrees
         with progress_bar("Intervals", draws, show=work * draws > LONG) as advance:
-            for params in coefficients:
-                game = recovery.game(params, rng)
+            for params, noise in draw_coefficients(recovery.fit, draws, seed):
+                game = recovery.game(params, noise)
                 broken += not game_of(game.friends, game.peers, game.beta, degrees).contracts
                 with np.errstate(invalid="ignore"):  # opposite infinities average to NaN
                     values.append(compute(game))
                 advance(1)
-        return cls(np.array(values), tail, broken)
+        return cls(np.array(values), int((draws + 1) * (1 - level) / 2 + 1e-9), broken)
 
     def intervals(self, estimate: pd.Series) -> pd.DataFrame:
         """Set percentile intervals beside the estimates. An unanswered draw could be anything."""
@@ -96,26 +94,39 @@ class Draws:
 
 
 def check_request(level: float | None, draws: int) -> None:
-    """Refuse a level that is not one, or draws too few to reach its tails."""
+    """Refuse a level that is not one, and draws too few to reach its tails or too many to make."""
     if level is None:
         return
     if not isinstance(level, Real) or not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    fewest = int(np.ceil(2 / (1 - level) - 1 - 1e-9))
-    if not isinstance(draws, Integral) or draws < fewest:
-        raise ValueError(
-            f"At level={level}, draws must be a whole number, at least {fewest:,}, not {draws!r}."
-        )
+    require_draws(draws, least=int(np.ceil(2 / (1 - level) - 1 - 1e-9)))
 
 
-def draw_coefficients(fit: Fit, draws: int, rng: np.random.Generator) -> list[pd.Series]:
-    """Draw from the multivariate t distribution that gives the fit's own intervals."""
-    cov = fit.cov.to_numpy()
-    scale = np.sqrt(np.maximum(np.diag(cov), np.finfo(float).tiny))
-    # The symmetric root exists even with fewer networks than coefficients, and ignores units.
-    sizes, directions = np.linalg.eigh(cov / scale / scale[:, None])
-    root = directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T
-    normal = rng.standard_normal((draws, len(cov))) @ root * scale
+def draw_coefficients(fit: Fit, draws: int, seed: Seed) -> Iterator[tuple[Floats, Floats]]:
+    """Draw from the multivariate t distribution that gives the fit's own intervals.
+
+    The covariates' part of a draw is made by projecting standard normal noise, one number for
+    each person, on the covariates. So a seed gives the same draws however those are coded. Each
+    draw comes with its noise, whose sums within fixed effects are independent of it.
+    """
+    observations, rng = fit.sample.observations, np.random.default_rng(seed)
+    basis, coding = np.linalg.qr(observations.stack(fit.sample.exogenous))
+    cov, places, n_peer = fit.cov.to_numpy(), _places(fit), len(fit.cov) - len(coding)
+    standard = linalg.block_diag(np.eye(n_peer), coding / (fit.sample.y.std() * len(basis) ** 0.5))
+    # The symmetric root exists even with fewer networks than coefficients.
+    sizes, directions = np.linalg.eigh(standard @ cov @ standard.T)
+    root = np.linalg.solve(standard, directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T)
     df = fit.df_of(np.eye(len(cov)))
-    spread = np.sqrt(special.chdtri(df, rng.random((draws, 1))) / df)
-    return [fit.centre + shift for shift in normal / spread]
+    for _ in range(draws):
+        noise = rng.standard_normal(len(places))[places]
+        shift = root @ np.r_[rng.standard_normal(n_peer), noise[observations.rows] @ basis]
+        yield fit.centre.to_numpy() + shift / np.sqrt(special.chdtri(df, rng.random()) / df), noise
+
+
+def _places(fit: Fit) -> Ints:
+    """Number people in an order that their data settle, and no label or row number."""
+    y, groups = fit.sample.y, fit.net.group_numbers
+    resid = np.zeros(len(y))
+    resid[fit.sample.observations.used] = fit.resid
+    keys = np.array([y - y.mean(), resid, np.sqrt(np.bincount(groups, resid**2))[groups]])
+    return np.argsort(np.lexsort([fit.net.friends.degree, *np.round(keys / y.std(), 6)]))

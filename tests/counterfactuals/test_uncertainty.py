@@ -8,8 +8,13 @@ import pytest
 from scipy import stats
 
 import peerkit as pk
+from peerkit.counterfactuals import uncertainty
 from peerkit.counterfactuals.link_terms import InterceptGaps
-from peerkit.counterfactuals.uncertainty import draw_coefficients
+
+
+def draw_coefficients(fit, draws, rng):
+    drawn = uncertainty.draw_coefficients(fit, draws, rng)
+    return [pd.Series(params, fit.params.index) for params, _ in drawn]
 
 
 def altered(fit, effects, errors):
@@ -74,7 +79,8 @@ def test_drawn_intercepts_vary_as_a_difference_of_two_means(fitted):
     sample, rng = fitted("mean").sample, np.random.default_rng(1)
     gaps = InterceptGaps(sample, np.zeros(len(sample.y), bool))
     errors = 2 * rng.standard_normal(len(sample.y))
-    moves = np.array([gaps.of(errors, rng) for _ in range(100)]) - gaps.of(errors, None)
+    drawn = [gaps.of(errors, errors, noise) for noise in rng.standard_normal((100, len(errors)))]
+    moves = drawn - gaps.of(errors, errors, None)
     counts = pd.crosstab(sample.net.group_numbers, sample.net.degree.to_numpy() > 0)
     expected = 4 * (1 / counts).sum(axis=1).to_numpy()[sample.net.group_numbers]
     assert (moves**2 / expected).mean() == pytest.approx(1, abs=0.1)
@@ -115,7 +121,7 @@ def test_draws_that_break_assumption_1_and_settle_are_used(rings):
 
 @pytest.mark.parametrize("boost", [None, -2.0])
 def test_chances_count_the_draws_that_each_person_tops(fitted, boost):
-    fit, among = altered(fitted("quantiles"), [0.1, 0.1, 0.1], [0.1] * 3), "group in [2, 3]"
+    fit, among = altered(fitted("quantiles"), [0.1, 0.1, 0.1], [0.1] * 3), "group < 6"
     table = pk.influence(fit, boost=boost, among=among, level=0.5, draws=8, seed=2)
     wins = pd.Series(0.0, table.index)
     for params in draw_coefficients(fit, 8, np.random.default_rng(2)):
@@ -128,7 +134,8 @@ def test_chances_count_the_draws_that_each_person_tops(fitted, boost):
 
 
 def test_people_in_the_same_position_share_the_chance(rings):
-    table = pk.influence(rings, boost=1, among="group == 0", level=0.5, draws=5, seed=1)
+    fit = altered(rings, 0.3, [0.05])
+    table = pk.influence(fit, boost=1, among="group == 0", level=0.5, draws=5, seed=1)
     np.testing.assert_allclose(table["key_player"], 1 / 6)
 
 
@@ -160,6 +167,7 @@ def test_mean_changes_are_those_of_peoples_outcomes(fitted):
         ({"level": 95}, "between 0 and 1"),
         ({"level": True}, "between 0 and 1"),
         ({"level": 0.95, "draws": 38}, "at least 39"),
+        ({"level": 0.95, "draws": 10**9}, "at most"),
         ({"level": 0.9, "draws": 50.5}, "whole number"),
     ],
 )

@@ -96,7 +96,6 @@ def test_people_kept_as_friends_take_part(net):
         ("| degree", {}, "cannot recompute 'degree'"),
         ("+ I(degree > 2)", {}, r"needs 'I\(degree > 2\).* at 18 friends"),
         ("+ log(degree)", {"where": "degree > 0", "fixed_effects": "group"}, "at 0 friends"),
-        ("| alone", {}, "effects of 'alone' leave comparable"),
         ("", {"contextual": ["x1"], "contextual_model": pk.Ranks()}, "people with 18 friends"),
     ],
 )
@@ -106,6 +105,31 @@ def test_what_cannot_be_updated_is_refused_by_name(net, terms, options, message)
     with pytest.raises(ValueError, match=message):
         pk.counterfactual(fit, remove="id == 5", types="updated", check=False)
     assert pk.counterfactual(fit, boost=1, types="updated", check=False).notna().all()
+
+
+@pytest.mark.parametrize("terms", ["", "+ log(degree)", "| grade"])
+def test_where_everyone_has_a_friend_a_stated_assumption_stands_in(net, terms):
+    ring = np.roll(np.eye(20), 1, axis=1)
+    blocks = [net.subset(f"group == {g}").adjacency.toarray() + ring > 0 for g in range(24)]
+    linked = pk.Network.from_adjacency(blocks, net.people.drop(columns="group"), group="group")
+    data = world(linked, lambda n: 0.1 * np.sin(n.people["id"]))
+    fit, moved = (pk.fit(f"{y} ~ x1 + x2 {terms}", data, PEERS) for y in ("y", "I(3 * y + 50)"))
+    options = {"types": "updated", "among": "group < 2", "level": 0.5, "draws": 3, "seed": 1}
+    with pytest.warns(pk.PeerkitWarning, match="everyone has a friend.*assumes.*boost= alone"):
+        first, second = (pk.influence(one, **options) for one in (fit, moved))
+        change = pk.counterfactual(fit, remove=True, types="updated", mean_change="group")
+    np.testing.assert_allclose(second / [3, 3, 3, 1], first, rtol=0, atol=1e-5)
+    assert first["estimate"].std() > 0.01
+    np.testing.assert_allclose(change, 0, atol=1e-8)
+    # The warning's advice works, and warns of nothing.
+    assert (pk.influence(fit, boost=1, **options)["lower"] > 0.99 / 20).all()
+
+
+def test_an_absorbed_effect_that_hides_the_intercept_is_named(net):
+    data = world(net, lambda n: np.sin(n.people["id"])).assign(alone=net.degree == 0)
+    fit = pk.fit("y ~ x1 + x2 | alone", data, PEERS)
+    with pytest.warns(pk.PeerkitWarning, match="'alone' sets apart those who do not.*assumes"):
+        pk.counterfactual(fit, remove="id == 5", types="updated")
 
 
 def test_several_columns_label_the_planners_networks(net):
