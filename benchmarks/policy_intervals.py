@@ -22,11 +22,11 @@ GAMMA, DELTA = np.array([1.5, -0.8]), np.array([-0.5, 1.2])
 # name: peer model, effects, sizes of the networks, mutual links, strength of the covariates
 DESIGNS = {
     "the paper's": (pk.Quantiles(3), [0.1, 0.3, 0.1], None, False, 1),
-    "unlike the paper's": (pk.Quantiles(2), [0.35, 0.1], [10, *range(12, 60, 2)], True, 1),
+    "mutual links": (pk.Quantiles(2), [0.35, 0.1], [10, *range(12, 60, 2)], True, 1),
     "no effect": (pk.Quantiles(2), [0, 0], [10] + [25] * 24, False, 1),
     "weak instruments": (pk.Mean(), [0.3], [20] * 25, False, 0.15),
 }
-WITH_INFLUENCE = ("unlike the paper's", "no effect")
+WITH_INFLUENCE = ("mutual links", "no effect")
 
 
 def network(sizes, mutual, rng):
@@ -86,16 +86,17 @@ def one_design(name, rng):
         "total covered": float(total["lower"] <= sum(beta) <= total["upper"]),
         "multiplier covered": float(lower <= truth <= upper),
         "multiplier unbounded": float(np.isinf(upper - lower)),
-        "draws broken": table.attrs["break_assumption_1"] / COEFFICIENT_DRAWS,
+        "draws that break Assumption 1": table.attrs["break_assumption_1"] / COEFFICIENT_DRAWS,
     }
     if name in WITH_INFLUENCE:
         table = pk.influence(fit, among="group == 0", **options)
         truth, chances = true_influence(net, peers, beta, types), table["key_player"].to_numpy()
         uncertain = table["upper"] > table["lower"]  # those with no links have exactly none
+        favourites = chances > chances.max() - 1e-8  # several, if their chances tie
         result |= {
             "influence covered": table.eval("lower <= @truth <= upper")[uncertain].mean(),
             "favourite's chance": chances.max(),
-            "favourite is key": float(truth[chances.argmax()] > truth.max() - 1e-8),
+            "favourite is key": (truth[favourites] > truth.max() - 1e-8).mean(),
         }
     return result
 
@@ -104,7 +105,7 @@ def draw(rng, designs=tuple(DESIGNS)):
     """Simulate each design once, from a stream of its own."""
     streams, result = dict(zip(DESIGNS, rng.spawn(len(DESIGNS)), strict=True)), {}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pk.PeerkitWarning)  # broken draws are counted instead
+        warnings.simplefilter("ignore", pk.PeerkitWarning)  # such draws are counted instead
         for name in designs:
             result |= {f"{name}/{k}": v for k, v in one_design(name, streams[name]).items()}
     return result
