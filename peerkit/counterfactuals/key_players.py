@@ -197,8 +197,9 @@ def planner_loss(
     moves in the direction of the boost.
 
     A tie is never counted as a disagreement. Among people whom their own model ties, each planner
-    takes those whom the other model prefers, and then goes by id. With one target, the loss is
-    therefore the least that following `rival` can cost, and is zero if `rival` ties everyone.
+    takes those whom the other model prefers. With one target, the loss is therefore the least that
+    following `rival` can cost, and is zero if `rival` ties everyone. Both planners settle any tie
+    that remains in one way, which depends on no label or row number.
 
     Parameters
     ----------
@@ -243,11 +244,11 @@ def planner_loss(
     by_truth, by_rival = (
         influence(fit, **options).to_numpy() * np.sign(boost or 1) for fit in (truth, rival)
     )
-    ids = net.people[net.id][tried].astype(str).to_numpy(str)
+    places = np.argsort(truth.sample.order)[tried]
     groups, direction = pd.Series(net.group_numbers[tried]), np.sign(boost or -1)
     gains, planners = {}, {"informed": (by_truth, by_rival), "misled": (by_rival, by_truth)}
     for planner, (own, other) in planners.items():
-        line = groups.iloc[np.lexsort([ids, -other, -own])]
+        line = groups.iloc[np.lexsort([places, -other, -own])]
         chosen = tried.copy()
         chosen[tried] = (line.groupby(line).cumcount().sort_index() < targets) & ~np.isnan(own)
         remove, raised = (chosen, None) if boost is None else (None, boost * chosen)

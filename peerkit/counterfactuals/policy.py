@@ -71,7 +71,7 @@ def counterfactual(
     ...     fit, boost=1, types="updated", mean_change=True, level=0.9, draws=39, seed=3
     ... ).round(1)
               estimate  lower  upper
-    everyone       2.0    1.9    2.0
+    everyone       2.0    1.9    2.1
     """
     require_fit(fit)
     check_request(level, draws)

@@ -44,11 +44,10 @@ class Recovery:
 
     def _split(self, params: Floats) -> tuple[PeerModel, Floats, float, Floats]:
         """Return the peer model, its effects, conformity, and the covariates' coefficients."""
-        peers, covariates = self.fit.peers, len(self.fit.sample.exogenous_names)
-        beta, between, slopes = np.split(params, [len(peers.names), len(params) - covariates])
-        if self.fit.conformity:
-            return peers, beta, between[0], slopes
-        return CES(between[0]) if len(between) else peers, beta, 0.0, slopes
+        fit, n_peer = self.fit, len(self.fit.peers.names)
+        peers = CES(params[n_peer]) if fit.settings.free_rho else fit.peers
+        slopes = params[len(params) - len(fit.sample.exogenous_names) :]
+        return peers, params[:n_peer], params[n_peer] if fit.conformity else 0.0, slopes
 
     def _update(
         self, slopes: Floats, alpha: Floats, noise: Floats | None

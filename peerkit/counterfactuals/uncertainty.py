@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from peerkit.core.arrays import Floats, Ints, Seed
+from peerkit.core.arrays import Floats, Seed
+from peerkit.core.blocks import Columns
 from peerkit.counterfactuals.recovery import Recovery
 from peerkit.counterfactuals.scenarios import FittedGame
 from peerkit.messages import require_draws, warn
@@ -109,10 +110,10 @@ def draw_coefficients(fit: Fit, draws: int, seed: Seed) -> Iterator[tuple[Floats
     each person, on the covariates. So a seed gives the same draws however those are coded. Each
     draw comes with its noise, whose sums within fixed effects are independent of it.
     """
-    observations, rng = fit.sample.observations, np.random.default_rng(seed)
-    basis, coding = np.linalg.qr(observations.stack(fit.sample.exogenous))
-    cov, places, n_peer = fit.cov.to_numpy(), _places(fit), len(fit.cov) - len(coding)
-    standard = linalg.block_diag(np.eye(n_peer), coding / (fit.sample.y.std() * len(basis) ** 0.5))
+    sample, observations, rng = fit.sample, fit.sample.observations, np.random.default_rng(seed)
+    basis, coding = np.linalg.qr(observations.stack([Columns(x.values) for x in sample.regressors]))
+    cov, places, n_peer = fit.cov.to_numpy(), np.argsort(sample.order), len(fit.cov) - len(coding)
+    standard = linalg.block_diag(np.eye(n_peer), coding / (sample.y.std() * len(basis) ** 0.5))
     # The symmetric root exists even with fewer networks than coefficients.
     sizes, directions = np.linalg.eigh(standard @ cov @ standard.T)
     root = np.linalg.solve(standard, directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T)
@@ -121,12 +122,3 @@ def draw_coefficients(fit: Fit, draws: int, seed: Seed) -> Iterator[tuple[Floats
         noise = rng.standard_normal(len(places))[places]
         shift = root @ np.r_[rng.standard_normal(n_peer), noise[observations.rows] @ basis]
         yield fit.centre.to_numpy() + shift / np.sqrt(special.chdtri(df, rng.random()) / df), noise
-
-
-def _places(fit: Fit) -> Ints:
-    """Number people in an order that their data settle, and no label or row number."""
-    y, groups = fit.sample.y, fit.net.group_numbers
-    resid = np.zeros(len(y))
-    resid[fit.sample.observations.used] = fit.resid
-    keys = np.array([y - y.mean(), resid, np.sqrt(np.bincount(groups, resid**2))[groups]])
-    return np.argsort(np.lexsort([fit.net.friends.degree, *np.round(keys / y.std(), 6)]))
