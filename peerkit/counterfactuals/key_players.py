@@ -121,7 +121,7 @@ def influence(
     if not tried.any():
         raise ValueError("The condition in among= holds for nobody.")
     cutting = boost is None
-    recovery = Recovery(fit, types, removed=tried & cutting)
+    recovery = Recovery(fit, types, removed=tried & cutting, singly=True)
     linked = (net.friends.degree > 0) | (net.friends.matrix.sum(axis=0) > 0)
     matters, groups = tried & linked if cutting else tried, net.group_numbers[tried]
 

@@ -1,14 +1,11 @@
 """Two parts of a type that change when links are cut: terms in degree, and the intercept."""
 
-import re
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 
 from peerkit.core.arrays import Bools, Floats, Ints
 from peerkit.core.fixed_effects import Absorber
 from peerkit.estimation.sample import Sample
+from peerkit.formulas.degree import at_degrees
 from peerkit.messages import some, warn
 
 BORROWED = "The average gap between the two intercepts stands in."
@@ -20,68 +17,55 @@ ASSUMED = (
 
 
 class DegreeTerms:
-    """The own covariates that depend on the number of friends, tabulated from the regression.
+    """The own covariates that depend on the number of friends.
+
+    Each person keeps all their friends, loses the number in `lost`, or loses them all.
 
     Attributes
     ----------
-    names : list of str
-    own : Covariates
-        All own covariates, with these as tabulated for the people who have no friends.
+    at : array of bool
+        Which of the own covariates these are.
+    own : array
+        All own covariates, with these evaluated for the people who have no friends.
+    to_none : array
+        How far these move for each person on losing all friends, or zero if that is unknown.
     """
 
-    def __init__(self, sample: Sample, zero_is_absorbed: bool) -> None:
-        own, degree, used = sample.own, sample.net.friends.degree, sample.observations.used
-        self.names = [name for name in own.names if name in sample.degree_columns]
-        at = [own.names.index(name) for name in self.names]
-        found = pd.DataFrame(own.values[used][:, at], columns=self.names).groupby(degree[used])
-        low, high = found.min(), found.max()
-        mixed = [name for name in self.names if not np.allclose(low[name], high[name], 1e-9, 0)]
-        if "degree" not in sample.net.people:
-            mixed += [
-                name for name in sample.observations.absorbed if re.search(r"\bdegree\b", name)
-            ]
-        if mixed:
+    def __init__(self, sample: Sample, lost: Ints, zero_is_absorbed: bool) -> None:
+        if sample.degree_effects:
             raise ValueError(
-                f"types='updated' cannot recompute {some(mixed)} when people lose friends. It can "
-                "for covariates in degree alone, such as degree, log1p(degree) or C(degree)."
+                f"types='updated' cannot recompute the absorbed {some(sample.degree_effects)} when "
+                "people lose friends. Write it before the |, as in 'y ~ x + C(degree)'."
             )
-        self._table = np.empty((degree.max() + 1, len(at)))
-        for column, name in enumerate(self.names):
-            self._table[:, column] = _at_every_degree(low[name], degree.max())
-        if zero_is_absorbed:  # whatever stands in here, the friendless' intercept offsets it
-            self._table[0] = np.nan_to_num(self._table[0])
-        values = own.values.copy()
-        values[np.ix_(degree == 0, at)] = self._table[0]
-        self.own = replace(own, values=values)
+        own, degree, used = sample.own, sample.net.friends.degree, sample.observations.used
+        term_of = dict(zip(sample.degree_columns, sample.degree_terms, strict=True))
+        self.at = np.isin(own.names, sample.degree_columns)
+        self._names = np.array(own.names)[self.at]
+        self._degrees = np.array([degree, degree - lost, 0 * degree])
+        values = np.empty((*self._degrees.shape, len(self._names)))
+        for term in {term_of[name] for name in self._names}:
+            its = np.array([term_of[name] == term for name in self._names])
+            fitted = own.values[:, self.at][:, its]
+            values[..., its] = at_degrees(
+                term, sample.net.people, self._degrees, fitted, used, zero_is_absorbed
+            )
+        self.own, self._values = own.values.copy(), values
+        self.own[np.ix_(degree == 0, self.at)] = np.nan_to_num(values[0, degree == 0])
+        self.to_none = np.nan_to_num(values[2] - values[0])
 
-    def change(self, before: Ints, after: Ints) -> Floats:
-        """Return how far the terms move for people whose degrees go from `before` to `after`."""
-        moves = np.where((before != after)[:, None], self._table[after] - self._table[before], 0)
+    def change(self, rows: Ints, after: Ints) -> Floats:
+        """Return how far the terms move for some people, who are left with `after` friends."""
+        scenario = (self._degrees[:, rows] == after).argmax(axis=0)
+        moves = np.where(scenario[:, None], self._values[scenario, rows] - self._values[0, rows], 0)
         if (unknown := np.isnan(moves)).any():
-            degrees = np.union1d(before[unknown.any(axis=1)], after[unknown.any(axis=1)])
+            first = unknown.any(axis=1).argmax()
             raise ValueError(
-                f"types='updated' needs {some(np.array(self.names)[unknown.any(axis=0)].tolist())} "
-                f"at {some(degrees[np.isnan(self._table[degrees]).any(axis=1)].tolist())} friends, "
-                "and nobody in the regression has that many. Use degree or log1p(degree) instead."
+                f"types='updated' needs {some(self._names[unknown[first]].tolist())} for someone "
+                f"who goes from {self._degrees[0, rows[first]]} to {after[first]} friends. It is "
+                "undefined there, or nobody in the regression shows its effect, or it calls a "
+                "function that your code no longer defines. Use degree or log1p(degree) instead."
             )
         return moves
-
-
-def _at_every_degree(known: pd.Series, most: int) -> Floats:
-    """Fill in the degrees that nobody has, if the others lie on a usual curve. Else leave NaN."""
-    d, seen = np.arange(most + 1.0), known.index.to_numpy()
-    if known.name == "degree":
-        return d
-    with np.errstate(divide="ignore"):
-        curves = [[d], [d, d**2], [np.log1p(d)], [np.log(d)], [np.sqrt(d)]]
-    for curve in curves:
-        basis = np.column_stack([np.ones_like(d), *curve])
-        basis[~np.isfinite(basis)] = np.nan
-        if len(seen) > basis.shape[1] and not np.isnan(basis[seen]).any():
-            values = basis @ np.linalg.lstsq(basis[seen], known.to_numpy())[0]
-            if np.abs(values[seen] - known).max() < 1e-10 * known.abs().max():
-                return values
-    return known.reindex(range(most + 1)).to_numpy()
 
 
 class InterceptGaps:

@@ -15,9 +15,9 @@ from peerkit.results.fit import Fit
 
 
 class Recovery:
-    """The game behind a fit, for scenarios that may cut off the `removed` people."""
+    """The game behind a fit, for scenarios that cut off the `removed`, together or `singly`."""
 
-    def __init__(self, fit: Fit, types: str, removed: Bools) -> None:
+    def __init__(self, fit: Fit, types: str, removed: Bools, singly: bool = False) -> None:
         require_choice("types", types, ["fixed", "updated"])
         self.fit, sample = fit, fit.sample
         if (conformity := self._split(fit.params.to_numpy())[2]) >= 1:
@@ -28,7 +28,8 @@ class Recovery:
         self._updated = types == "updated" and removed.any()  # only a lost link changes a type
         if self._updated:
             separate = sample.observations.fixed_effects == "separate"
-            self._degree_terms = DegreeTerms(sample, zero_is_absorbed=separate)
+            lost = fit.net.friends.matrix.astype(bool) @ removed.astype(np.intp)
+            self._degree_terms = DegreeTerms(sample, lost.clip(0, 1) if singly else lost, separate)
             self._gaps = InterceptGaps(sample, removed) if separate else None
 
     def game(self, params: Floats, noise: Floats | None = None) -> FittedGame:
@@ -56,16 +57,15 @@ class Recovery:
         sample, degree, terms = self.fit.sample, self.fit.net.friends.degree, self._degree_terms
         own, friends_own, _ = sample.regressors
         gamma, delta, _ = np.split(slopes, np.cumsum([len(own.names), len(friends_own.names)]))
-        by_degree = gamma[np.isin(own.names, terms.names)]
         context, gaps = friends_own.values @ delta, np.zeros(len(alpha))
         if self._gaps is not None:
-            fall = sample.y - alpha + context - terms.change(degree, 0 * degree) @ by_degree
-            gaps = self._gaps.of(alpha - context - terms.own.values @ gamma, fall, noise)
+            fall = sample.y - alpha + context - terms.to_none @ gamma[terms.at]
+            gaps = self._gaps.of(alpha - context - terms.own @ gamma, fall, noise)
 
         def update(friends: Friends, rows: Ints) -> Floats:
             require_degrees(sample.contextual_model, {*friends.degrees})
             change = sample.contextual_terms(friends, rows).values @ delta - context[rows]
-            change += terms.change(degree[rows], friends.degree) @ by_degree
+            change += terms.change(rows, friends.degree) @ gamma[terms.at]
             return change + gaps[rows] * (friends.degree == 0) * (degree[rows] > 0)
 
         return update

@@ -46,8 +46,10 @@ class Sample:
         How friends' covariates enter beside their average.
     people_incomplete : int
         How many are friends only, because a covariate of theirs was filled in.
-    degree_columns : tuple of str
-        The own covariates that depend on the number of friends.
+    degree_columns, degree_effects : tuple of str
+        The own covariates, and the absorbed effects, that depend on the number of friends.
+    degree_terms : tuple of tuple of str
+        For each of `degree_columns`, the expressions whose product is its term.
     dropped : tuple of str
         Regressors that the others, or the fixed effects, made redundant.
     cluster_column : str, optional
@@ -75,6 +77,8 @@ class Sample:
     people_incomplete: int = 0
     instrument_names: tuple[str, ...] = ()
     degree_columns: tuple[str, ...] = ()
+    degree_effects: tuple[str, ...] = ()
+    degree_terms: tuple[tuple[str, ...], ...] = ()
     dropped: tuple[str, ...] = ()
     cluster_column: str | None = None
     partitioned: bool = False
@@ -119,7 +123,7 @@ class Sample:
                 f"no peer effect to estimate. With complete data there remains {kept}."
             )
 
-        outcome, own, context, instrumented, degree_columns = specification.evaluate(kept, used)
+        outcome, own, context, instrumented, of_degree = specification.evaluate(kept, used)
         labels = (
             kept.group_numbers if cluster is None else clusters.from_column(kept, cluster, used)
         )
@@ -141,7 +145,9 @@ class Sample:
             links_lost=net.friends.matrix.nnz - kept.friends.matrix.nnz,
             people_incomplete=int((stay & ~complete).sum()),
             instrument_names=() if given is None else tuple(map(str, given)),
-            degree_columns=degree_columns,
+            degree_columns=tuple(of_degree),
+            degree_effects=specification.degree_effects,
+            degree_terms=tuple(of_degree.values()),
             cluster_column=cluster,
             in_use=net.friends.in_use,
         )

@@ -21,7 +21,7 @@ class Evaluated(NamedTuple):
     own: Covariates
     context: Covariates
     instrumented: Covariates
-    degree_columns: tuple[str, ...]
+    of_degree: dict[str, tuple[str, ...]]  # each column that reads degree, and its term's factors
 
 
 class Specification:
@@ -33,6 +33,8 @@ class Specification:
         Every column of the data that some term reads.
     of_degree : list of Term
         The own covariates that read ``degree``, the number of friends, where it is no column.
+    degree_effects : tuple of str
+        The absorbed effects that do.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class Specification:
         self.outcome, self.own, self.absorbed = parsed.outcome, parsed.covariates, parsed.absorbed
         self.has_intercept = parsed.has_intercept or bool(self.absorbed)
         self.of_degree = [term for term in self.own if term.columns & derived]
+        self.degree_effects = tuple(str(term) for term in self.absorbed if term.columns & derived)
 
         def chosen(texts: Sequence[str], argument: str) -> list[Term]:
             if not isinstance(texts, str | list | tuple | pd.Index):
@@ -104,7 +107,8 @@ class Specification:
         if instrumented.droppable:  # quantiles of dummies would depend on the user's base category
             rebased, places = evaluate(listed, net, table, needed, sort=True)
             instrumented = rebased.select([i for term in self.instrumented for i in places[term]])
-        of_degree = tuple(columns.names[i] for term in self.of_degree for i in at[term])
+        texts = {term: tuple(factor.text for factor in term.factors) for term in self.of_degree}
+        of_degree = {columns.names[i]: texts[term] for term in texts for i in at[term]}
         return Evaluated(outcome, own, context, instrumented, of_degree)
 
     def fixed_effects(self, net: Network) -> dict[str, Ints]:

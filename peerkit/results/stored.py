@@ -5,6 +5,8 @@ keys below must keep their meaning. Format 3 adds fields to the sample of format
 describe the older fits.
 """
 
+import re
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -69,6 +71,8 @@ def from_plain(stored: Plain) -> tuple[Sample, PeerModel, Regression]:
     if people.get("clusters") is None:
         people["clusters"] = net.group_numbers
     observations = Observations(net.friends, net.group_numbers, **people)
+    if "degree_terms" not in parts and "degree" not in net.people:
+        parts |= _terms_of_labels(parts.get("degree_columns", ()), observations.absorbed, net)
     sample = Sample(net, observations, **{name: _built(part) for name, part in parts.items()})
     data = sample.only(stored["used"]).observations.to_people(stored["data"])
     if "partitioned" not in parts:  # before format 3, clusters were numbered by their labels
@@ -76,6 +80,19 @@ def from_plain(stored: Plain) -> tuple[Sample, PeerModel, Regression]:
     z_matrix = with_excluded(sample.only(stored["used"]), _built(stored["excluded"]))
     regression = Regression(z_matrix, data[z_matrix.observations.rows], stored["n_endogenous"])
     return sample, _built(stored["peers"]), regression
+
+
+def _terms_of_labels(columns: Iterable[str], absorbed: Iterable[str], net: Network) -> Plain:
+    """Find the terms in degree of a fit before format 3, which kept only their columns' labels."""
+
+    def factors(label: str) -> tuple[str, ...]:
+        parts = re.split(r":(?![^()]*\))", re.sub(r"\[[^][]*\](?=:|$)", "", label))
+        return tuple(f"`{part}`" if part in net.people else part for part in parts)
+
+    return {
+        "degree_terms": tuple(map(factors, columns)),
+        "degree_effects": tuple(name for name in absorbed if re.search(r"\bdegree\b", name)),
+    }
 
 
 def _items(record: Any) -> list[tuple[str, Any]]:

@@ -1,5 +1,7 @@
 """With no noise, updated types must predict the world in which the links never formed."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,10 @@ def highest(net, name):
     return pk.Quantiles([1]).transform(net, name).iloc[:, 0]
 
 
+def bent(degree):
+    return np.sqrt(degree + 2)
+
+
 # formula's further terms, options of fit, and the further part of the true types
 MODELS = {
     "absorbed": ("| grade", {}, lambda n: n.people["grade"] ** 2),
@@ -39,6 +45,30 @@ MODELS = {
         {},
         lambda n: 0.01 * n.degree**2 - np.log1p(n.degree) + n.people["grade"],
     ),
+    "a cube": ("+ I(degree**3)", {}, lambda n: 0.001 * n.degree**3),
+    "a threshold": ("+ I(degree > 2)", {}, lambda n: 1.0 * (n.degree > 2)),
+    "interactions": (
+        "+ degree:x1 + C(grade):log1p(degree)",
+        {},
+        lambda n: 0.1 * n.degree * n.people["x1"] + n.people["grade"] * np.log1p(n.degree),
+    ),
+    "one factor of two columns": (
+        "+ I(x1 / (1 + degree))",
+        {},
+        lambda n: n.people["x1"] / (1 + n.degree),
+    ),
+    "transforms that learn from the data": (
+        "+ poly(degree, 2) + scale(degree):x2",
+        {},
+        lambda n: 0.01 * n.degree**2 + 0.1 * n.degree * n.people["x2"],
+    ),
+    # The median stays at the data's, which is 2, when people lose friends.
+    "a statistic": (
+        "+ I(abs(degree - degree.median()))",
+        {},
+        lambda n: 0.2 * (n.degree - 2).abs(),
+    ),
+    "the user's function": ("+ bent(degree)", {}, lambda n: bent(n.degree)),
     "log degree": (
         "+ log(degree)",
         {"where": "degree > 0"},
@@ -76,6 +106,33 @@ def test_updated_types_follow_every_term_that_depends_on_links(net, model):
     assert pk.influence(fit, types="updated", among="group == 2")[40] == pytest.approx(fall)
 
 
+@pytest.mark.parametrize("term", ["C(degree)", "C(degree, Sum)", "gone(degree)"])
+def test_degrees_that_the_regression_shows_need_no_curve(net, term):
+    def pickled(data):
+        def gone(degree):  # a function that the fit's reader will not have
+            return np.sin(degree)
+
+        return pickle.dumps(pk.fit(f"y ~ x1 + x2 + {term}", data, PEERS))
+
+    def more(n):
+        return np.sin(n.degree)
+
+    fit, hub = pickle.loads(pickled(world(net, more))), net.people["id"] == 40
+    found = pk.counterfactual(fit, remove=hub, types="updated")
+    np.testing.assert_allclose(found, world(without(net, hub), more).people["y"], atol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["curved degree", "interactions"])
+def test_a_fit_stored_without_its_terms_finds_them_again(net, model):
+    terms, options, more = MODELS[model]
+    fit = pk.fit(f"y ~ x1 + x2 {terms}", world(net, more), PEERS, **options)
+    state, old = fit.__getstate__(), pk.Fit.__new__(pk.Fit)
+    del state["data"]["sample"]["degree_terms"], state["data"]["sample"]["degree_effects"]
+    old.__setstate__(state)
+    found, wanted = (pk.influence(f, types="updated", among="group == 2") for f in (old, fit))
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=1e-8)
+
+
 def test_people_kept_as_friends_take_part(net):
     # The missing values are the means that fill them, so the model still holds exactly.
     people, unknown = net.people, net.people["id"] % 7 == 3
@@ -92,10 +149,10 @@ def test_people_kept_as_friends_take_part(net):
 @pytest.mark.parametrize(
     ("terms", "options", "message"),
     [
-        ("+ degree:x1", {}, "cannot recompute 'degree:x1'"),
-        ("| degree", {}, "cannot recompute 'degree'"),
-        ("+ I(degree > 2)", {}, r"needs 'I\(degree > 2\).* at 18 friends"),
-        ("+ log(degree)", {"where": "degree > 0", "fixed_effects": "group"}, "at 0 friends"),
+        ("| degree", {}, r"cannot recompute the absorbed 'degree'.*C\(degree\)"),
+        ("+ C(degree)", {}, r"needs 'C\(degree\).* from 19 to 18 friends"),
+        ("+ log(degree):x1", {"where": "degree > 0"}, "to 0 friends"),
+        ("+ log(degree)", {"where": "degree > 0", "fixed_effects": "group"}, "to 0 friends"),
         ("", {"contextual": ["x1"], "contextual_model": pk.Ranks()}, "people with 18 friends"),
     ],
 )
