@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from peerkit.core.arrays import Floats, Ints, Seed
 from peerkit.counterfactuals.policy import CES_UNDEFINED, counterfactual
 from peerkit.counterfactuals.recovery import Recovery
-from peerkit.counterfactuals.scenarios import ROUNDING, FittedGame
+from peerkit.counterfactuals.scenarios import FittedGame, tolerance
 from peerkit.counterfactuals.uncertainty import Draws, check_request
 from peerkit.messages import warn
 from peerkit.networks import columns
@@ -77,8 +77,8 @@ def influence(
     Notes
     -----
     People whose influence differs by less than the solver's precision, which is about 1e-10 of
-    the outcome's standard deviation, are tied and get exactly the same value. So ``==`` finds
-    every key player of a network, whereas ``idxmax`` gives only the first.
+    the `boost` or else of the outcome's standard deviation, are tied and get exactly the same
+    value. So ``==`` finds every key player of a network, whereas ``idxmax`` gives only the first.
 
     ``"updated"`` needs the intercept of people without friends. A network that has none borrows
     the others' average gap between the two intercepts. If no network has any, the intercept is not
@@ -126,7 +126,7 @@ def influence(
     matters, groups = tried & linked if cutting else tried, net.group_numbers[tried]
 
     def effects(game: FittedGame) -> Floats:
-        values = np.zeros(len(net))
+        values, game = np.zeros(len(net)), replace(game, tol=tolerance(game.y, game.drawn, boost))
         for group in np.unique(net.group_numbers[matters]):
             rows = np.flatnonzero(net.group_numbers == group)
             network, people = game.among(rows), rows[matters[rows]]
@@ -136,9 +136,9 @@ def influence(
                 y = network.play(chosen & cutting, chosen * float(boost or 0), check)
                 values[batch] = (network.y - y if cutting else y - network.y).mean(axis=1)
         # A draw is solved too coarsely to look for ties among the people of all networks at once.
-        return _tied(values[tried], groups * game.drawn, 2 * game.tol + ROUNDING * abs(boost or 0))
+        return _tied(values[tried], groups * game.drawn, 2 * game.tol)
 
-    values = effects(recovery.game(fit.params.to_numpy()))
+    values = effects(recovery.game(fit.params.to_numpy(float)))
     if undefined := np.isnan(values).sum():
         warn(f"Influence is NaN for {undefined:,} of {tried.sum():,} people: {CES_UNDEFINED}")
     values = _ranks(values[None], groups)[0] if ranked else values
@@ -158,12 +158,17 @@ def influence(
     return table.assign(key_player=chances)
 
 
-def _tied(values: Floats, groups: Ints, gap: float) -> Floats:
-    """Give each run of a group's values, at most `gap` apart, the one that is nearest to zero."""
+def _tied(values: Floats, groups: Ints, width: float) -> Floats:
+    """Give each cluster of a group's values, at most `width` across, the one nearest to zero."""
     order = np.lexsort([values, groups])
-    joined = (np.diff(values[order]) <= gap) & (np.diff(groups[order]) == 0)
-    runs = pd.Series(values).groupby(np.cumsum(np.r_[0, ~joined])[np.argsort(order)])
-    return np.clip(0.0, runs.transform("min").to_numpy(), runs.transform("max").to_numpy())
+    line, gaps = pd.Series(values[order]), np.full(len(values), width)
+    steps = line.groupby(groups[order]).diff().to_numpy()
+    while True:
+        runs = line.groupby(np.cumsum(~(steps <= gaps)))
+        low, high = runs.transform("min").to_numpy(), runs.transform("max").to_numpy()
+        if not (wide := high - low > width).any():
+            return np.clip(0.0, low, high)[np.argsort(order)]
+        gaps[wide] /= 2  # a long chain of close values is no tie, so cut it at its larger steps
 
 
 def _ranks(values: Floats, groups: Ints) -> Floats:

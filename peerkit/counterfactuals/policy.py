@@ -92,7 +92,7 @@ def counterfactual(
     def reported(y: Floats) -> Floats:
         return y if codes is None else np.bincount(codes, y - fit.sample.y) / np.bincount(codes)
 
-    y = outcomes(recovery.game(fit.params.to_numpy()))
+    y = outcomes(recovery.game(fit.params.to_numpy(float)))
     if undefined := len(np.unique(net.group_numbers[np.isnan(y)])):
         warn(f"Outcomes are NaN in {undefined:,} network(s): {CES_UNDEFINED}")
     result = pd.Series(reported(y), index, name=fit.outcome if codes is None else "mean change")

@@ -20,7 +20,7 @@ class Recovery:
     def __init__(self, fit: Fit, types: str, removed: Bools, singly: bool = False) -> None:
         require_choice("types", types, ["fixed", "updated"])
         self.fit, sample = fit, fit.sample
-        if (conformity := self._split(fit.params.to_numpy())[2]) >= 1:
+        if (conformity := self._split(fit.params.to_numpy(float))[2]) >= 1:
             raise ValueError(
                 f"Conformity is estimated at {conformity:.4g}, which is not below 1, so outcomes "
                 "do not reveal types. Fit the model without conformity=True."

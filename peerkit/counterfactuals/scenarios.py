@@ -19,7 +19,7 @@ from peerkit.peers.ces import CES
 from peerkit.peers.game import game_of
 from peerkit.peers.linear import Ranks
 
-PRECISION = 1e-10  # of outcomes, relative to their standard deviation
+PRECISION = 1e-10  # of outcomes, relative to their standard deviation or to one boost
 DRAW_PRECISION = 1e-7  # the same for draws of the coefficients
 ROUNDING = 1e-13  # what floating point adds to either, relative to the largest outcome
 ROUNDS_WITHOUT_GUARANTEE = 2000
@@ -98,9 +98,10 @@ class FittedGame:
         return game
 
 
-def tolerance(y: Floats, drawn: bool = False) -> float:
+def tolerance(y: Floats, drawn: bool = False, boost: float | None = None) -> float:
     """Return the precision to solve to, in the units of the outcomes `y`."""
-    return float((DRAW_PRECISION if drawn else PRECISION) * y.std() + ROUNDING * np.abs(y).max())
+    size = abs(boost or y.std())
+    return float((DRAW_PRECISION if drawn else PRECISION) * size + ROUNDING * np.abs(y).max())
 
 
 def require_degrees(model: PeerModel | None, degrees: set[int]) -> None:

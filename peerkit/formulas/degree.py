@@ -55,7 +55,7 @@ def _evaluated(
     others = people[list({name for factor in factors for name in factor.columns} - {"degree"})]
     table = pd.concat([others] * len(degrees), ignore_index=True).assign(degree=degrees.ravel())
     basis = np.ones((len(table), 1))
-    for factor in factors:
+    for factor in (factor for factor in factors if factor.columns):  # a number only rescales
         state: dict[int, Any] = {}  # means, scales and knots stay those of the data
         factor.compute(table[: len(people)], state)
         columns = np.c_[np.ones(len(table)), _numbers(factor.compute(table, state))]

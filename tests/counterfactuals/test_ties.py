@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import peerkit as pk
+from peerkit.counterfactuals.key_players import _tied
 
 # 0 and 1 are equally central without being alike: 0 has one follower, and 1 has half of two
 # others, whose other halves go to 2 and 3. Nobody names the rest, so they tie too.
@@ -53,6 +56,22 @@ def test_last_digits_change_no_rank_or_key_player(net, options):
         return values.nlargest(30).index.tolist(), ranks.tolist()
 
     assert choices(disturbed(net, 1)) == choices(disturbed(net, 2)) == choices(net)
+
+
+def test_a_boost_far_below_the_outcomes_spread_keeps_people_apart(net):
+    _, fit = fits(net.assign(y=1e7 * net.people["y"]))
+    small, large = (pk.influence(fit, boost=size, among="group < 2") / size for size in (1, 1e7))
+    np.testing.assert_allclose(small, large, rtol=1e-3)
+    assert small.nunique() == 5
+
+
+@given(st.lists(st.tuples(st.floats(-9, 9), st.integers(0, 1)), min_size=1, max_size=60))
+def test_tying_moves_no_value_far_and_keeps_the_order(pairs):
+    values, groups = map(np.array, zip(*pairs, strict=True))
+    tied = _tied(values, groups, 1.0)
+    assert np.abs(tied - values).max() <= 1
+    together = groups[:, None] == groups
+    assert (tied[:, None] <= tied)[together & (values[:, None] <= values)].all()
 
 
 def test_tied_people_share_every_draw(net):

@@ -45,7 +45,7 @@ MODELS = {
         {},
         lambda n: 0.01 * n.degree**2 - np.log1p(n.degree) + n.people["grade"],
     ),
-    "a cube": ("+ I(degree**3)", {}, lambda n: 0.001 * n.degree**3),
+    "a cube": ("+ 2:I(degree**3)", {}, lambda n: 0.001 * n.degree**3),
     "a threshold": ("+ I(degree > 2)", {}, lambda n: 1.0 * (n.degree > 2)),
     "interactions": (
         "+ degree:x1 + C(grade):log1p(degree)",
