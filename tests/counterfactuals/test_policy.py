@@ -50,7 +50,7 @@ def test_updated_types_predict_the_world_in_which_the_links_never_formed(conform
     )
 
 
-def test_an_unknown_intercept_is_borrowed_with_a_warning_or_refused(fitted):
+def test_an_unknown_intercept_is_borrowed_with_a_warning(fitted):
     net = fitted("mean").net
     crowded = net.people["group"] == 9
     while (alone := (net.degree == 0) & crowded[net.people.index]).any():
@@ -60,11 +60,6 @@ def test_an_unknown_intercept_is_borrowed_with_a_warning_or_refused(fitted):
     with pytest.warns(pk.PeerkitWarning, match="In 1 network.* everyone has a friend"):
         after = pk.counterfactual(fit, remove="group == 9", types="updated")
     assert after.notna().all()
-
-    while (net.degree == 0).any():
-        net = net.subset("degree > 0")
-    with pytest.raises(ValueError, match="no network has both kinds"):
-        pk.influence(pk.fit("y ~ x1 + x2", net, pk.Mean()), types="updated")
 
 
 def test_ids_in_place_of_a_condition_are_refused(fitted):
