@@ -53,8 +53,10 @@ def run(options: argparse.Namespace) -> None:
         report.append(str(pk.anderson_rubin_test(fit, seed=options.seed or 0)))
     if options.confidence_set:
         report.append(str(pk.anderson_rubin_set(fit, options.level, seed=options.seed or 0)))
+    stress = None
     if options.stress_test:
-        report.append(str(pk.stress_test(fit, placebo=options.placebo, seed=options.seed)))
+        stress = pk.stress_test(fit, placebo=options.placebo, seed=options.seed)
+        report.append(str(stress))
     if options.power:
         shares = pk.power(fit, options.power, stress=options.stress_test, seed=options.seed)
         listed = ", ".join(f"{name} {share:.0%}" for name, share in shares.dropna().items())
@@ -62,7 +64,7 @@ def run(options: argparse.Namespace) -> None:
     try:
         print("\n\n".join(report), flush=True)
     finally:  # neither a closed pipe nor a full disk withholds the other copy of the results
-        saving.save(fit, options, summary)
+        saving.save(fit, options, summary, stress)
 
 
 def _call(function: Callable[..., Any], options: argparse.Namespace, **others: Any) -> Any:

@@ -39,19 +39,27 @@ def check_paths(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise ValueError(f"Saving {path} would overwrite your data. Choose another name.")
 
 
-def save(fit: pk.Fit, options: argparse.Namespace, summary: Table) -> None:
+def save(
+    fit: pk.Fit, options: argparse.Namespace, summary: Table, stress: pk.StressTest | None = None
+) -> None:
     """Write every file that can be written, and then report those that could not."""
     failures = []
     for path in options.save:
         try:
-            _write(fit, path, options, summary)
+            _write(fit, path, options, summary, stress)
         except OSError as error:
             failures.append(str(error))
     if failures:
         raise OSError(" ".join(failures))
 
 
-def _write(fit: pk.Fit, path: Path, options: argparse.Namespace, summary: Table) -> None:
+def _write(
+    fit: pk.Fit,
+    path: Path,
+    options: argparse.Namespace,
+    summary: Table,
+    stress: pk.StressTest | None,
+) -> None:
     match path.suffix.lower():
         case ".csv":
             write_csv(fit.tidy(options.level), path)
@@ -62,6 +70,9 @@ def _write(fit: pk.Fit, path: Path, options: argparse.Namespace, summary: Table)
             write_text(path, page + summary.to_html())
         case ".json":
             record = _record(fit, options) | {"summary": str(summary)}
+            if stress:
+                facts = ("total", "ranks", "failed", "contradicted")
+                record["stress_test"] = {name: getattr(stress, name) for name in facts}
             write_text(path, json.dumps(record, indent=2) + "\n")
         case _:
             from matplotlib.figure import Figure

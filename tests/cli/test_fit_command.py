@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,7 @@ import pytest
 
 import peerkit as pk
 from peerkit.cli import fit_options, main
-from peerkit.estimation.settings import COVARIANCES
-from peerkit.fitting import METHODS
+from peerkit.estimation.settings import COVARIANCES, METHODS
 
 BASE = "people.csv links.csv 'y ~ x1 + x2' --group group"
 
@@ -154,6 +154,17 @@ def test_the_stress_test_reads_its_placebos(run, net):
     status, out, _ = run(f"{BASE} --mean --stress-test --placebo height --seed 4")
     result = pk.stress_test(pk.fit("y ~ x1 + x2", wider, pk.Mean()), placebo=["height"], seed=4)
     assert (status, out.endswith(f"{result}\n")) == (0, True)
+
+
+def test_the_verdicts_join_the_saved_record(run, net):
+    run(f"{BASE} --save plain.json")
+    run(f"{BASE} --stress-test --save tested.json")
+    plain, tested = (json.loads(Path(f"{name}.json").read_text()) for name in ("plain", "tested"))
+    saved = tested.pop("stress_test")
+    assert tested == plain
+    result = pk.stress_test(pk.fit("y ~ x1 + x2", net, pk.Quantiles(4)))
+    assert list(saved) == ["total", "ranks", "failed", "contradicted"]
+    assert saved == {name: getattr(result, name) for name in saved}
 
 
 def test_own_instruments(run, net):

@@ -7,22 +7,17 @@ import numpy as np
 
 from peerkit.core.algebra import COLLINEAR
 from peerkit.core.arrays import Floats, Seed
+from peerkit.core.instruments import InstrumentMatrix
 from peerkit.core.regression import Regression
-from peerkit.estimation.clusters import FEW
+from peerkit.estimation.clusters import few_or_unequal
 from peerkit.estimation.instruments import Instruments
-from peerkit.estimation.regression import set_up
+from peerkit.estimation.limits import require_resamplable
+from peerkit.estimation.regression import instruments_for, on_terms, set_up
 from peerkit.estimation.sample import Sample
 from peerkit.estimation.settings import Settings
 from peerkit.fitting import fit_sample
-from peerkit.inference.stress import controls
-from peerkit.inference.stress.evidence import (
-    LEVEL,
-    Evidence,
-    Nested,
-    equal_effects,
-    no_effect,
-    rank_wald,
-)
+from peerkit.inference.stress import controls, evidence
+from peerkit.inference.stress.evidence import LEVEL, Evidence, Nested, Size
 from peerkit.inference.stress.strangers import Strangers
 from peerkit.inference.wald import wald_test
 from peerkit.peers.base import LinearModel, PeerModel
@@ -41,13 +36,17 @@ class Checks:
         sample = fit.sample
         if sample.simulated:  # such instruments rest on estimates that the checks call in doubt
             sample = replace(sample, instruments=Instruments(), simulated=False)
-        self.sample = sample.only(sample.net.friends.degree > 0) if fit.conformity else sample
-        method = "2sls" if fit.method in ("ols", "smooth") else fit.method
-        cluster = not fit.settings.clustered and fit.n_clusters >= FEW
-        cov = "cluster" if cluster or fit.cov_type == "bootstrap" else fit.cov_type
-        self.settings = Settings(method, cov)
-        self.free_rho = fit.settings.free_rho
+        sample = sample.only(sample.net.friends.degree > 0) if fit.conformity else sample
+        self.sample, self.settings = _allowing_for_shared_shocks(fit, sample)
+        self.free_rho, self.found_ranks = fit.settings.free_rho, False
+        self.fitted_ranks: Size | None = None
         self.peers: PeerModel = CES() if self.free_rho else fit.peers
+
+    @cached_property
+    def fitted_total(self) -> Size:
+        """The fit's total, with its sampling error in the clusters of the checks."""
+        method = self.fit.method if self.fit.method in ("ols", "liml", "jive") else "2sls"
+        return Size.of_total(self._refit(self.sample, self.peers, method))
 
     @cached_property
     def with_degree(self) -> Sample:
@@ -59,13 +58,12 @@ class Checks:
 
     @cached_property
     def with_context(self) -> Sample:
-        sample = self.sample
-        if controls.has_own_instruments(sample):  # so the exclusions that the user chose stand
-            return controls.with_context(self.with_degree, sample.context.values)
-        x = sample.instrumented + sample.context.without(sample.instrumented.names)
-        ranked = Quantiles(3).terms(sample.net.friends, self.strangers.own[:, None])[:, 0]
+        x = controls.of_friends(self.sample)
+        if controls.has_own_instruments(self.sample):
+            return controls.with_context(self.with_degree, x)
+        ranked = Quantiles(3).terms(self.sample.net.friends, self.strangers.own[:, None])[:, 0]
         start = controls.with_controls(self.with_degree, "prediction", ranked)
-        return controls.with_context(start, x.values)
+        return controls.with_context(start, x)
 
     def instrumented(self, *models: PeerModel) -> Sample:
         """Return the sample with all controls, and strangers' instruments for these models."""
@@ -77,15 +75,18 @@ class Checks:
 
     def as_fitted(self, result: Evidence) -> None:
         result.judge("total", wald=result.record(self.fit))
-        if self.free_rho:
-            result.judge("ranks", wald=wald_test(self.fit, "rho = 1").pvalue)
-        elif self.has_ranks:
-            regression = set_up(self.sample, self.nested, ols=self.fit.method == "ols")
-            cov = self.settings if self.fit.cov_type == "bootstrap" else self.fit.settings
-            result.judge("ranks", wald=rank_wald(regression, self.nested.n_equal, cov, self.seed))
-            if np.isnan(result.pvalues["ranks", "wald"]):
-                result.note = "The data cannot tell this model from equal weights on all friends."
-        if self.has_ranks and self.nested.model != self.fit.peers:
+        if not self.has_ranks:
+            return
+        regression = set_up(self.sample, self.nested, ols=not self.fit.settings.instrumented)
+        settings = self.settings if self.fit.settings.clustered else self.fit.settings
+        pvalue, self.pattern, _ = evidence.rank_test(regression, self.nested.n_equal, settings)
+        self._ranks(Evidence(), self.sample, regression.z_matrix)  # for the checks to compare with
+        pvalue = wald_test(self.fit, "rho = 1").pvalue if self.free_rho else pvalue
+        result.judge("ranks", wald=pvalue)
+        self.found_ranks = result.passed["ranks"]
+        if np.isnan(pvalue):
+            result.note = "The data cannot tell this model from equal weights on all friends."
+        if self.nested.model != self.fit.peers:
             result.note += f"The ranks are checked through {self.nested.model}."
 
     def weak_instruments(self, result: Evidence) -> None:
@@ -94,15 +95,22 @@ class Checks:
             result.threat = "OLS mistakes feedback and shared shocks for influence"
         if self.fit.sample.simulated:
             result.note = "Ordinary instruments replace the optimal ones from here on. "
-        if not self.fit.settings.clustered and self.settings.clustered:
-            result.note += "Errors are clustered from here on. "
-        if self.settings.clustered and 0.5 ** (self.fit.n_clusters - 1) >= LEVEL:
-            result.threat = (
-                "there are too few networks or clusters for the Anderson-Rubin test to reject"
+        if self.sample.partitioned and not self.fit.sample.partitioned:
+            result.note += (
+                f"Networks are few or unequal, so from here on the total is estimated by "
+                f"{self.settings.estimator} with cov='network', on {self.sample.counted_clusters}. "
             )
-        same = (self.fit.method, self.fit.cov_type) == (self.settings.method, self.settings.cov)
-        refit = self.fit if same and self.sample is self.fit.sample else None
-        self._both(result, self.sample, self.sample, refit)
+        elif not self.fit.settings.clustered:
+            result.note += "Errors are clustered from here on. "
+        if 0.5 ** (self.sample.observations.n_clusters - 1) >= LEVEL:
+            result.threat = "there are too few clusters for the Anderson-Rubin test to reject"
+        self._both(result, self.sample, self.sample)
+        if self.found_ranks:  # their pattern came from these data, so test every pattern at once
+            regression, n_equal = set_up(self.sample, self.nested), self.nested.n_equal
+            plain = regression_to_test(self.sample, self.nested, regression)
+            ar = evidence.equal_effects(plain, n_equal, self.settings, self.seed)
+            wald = evidence.rank_test(regression, n_equal, self.settings)[0]
+            result.judge("ranks", wald=wald, ar=ar)
 
     def number_of_friends(self, result: Evidence) -> None:
         result.threat = "having more friends may matter in itself"
@@ -126,19 +134,19 @@ class Checks:
         )
 
     def outcome_scale(self, result: Evidence) -> None:
-        if not self.has_ranks:
-            result.note = "It concerns the ranks, and this fit weighs all friends equally."
+        if not self.found_ranks:
+            result.note = "It concerns the ranks, and this fit does not find that they matter."
             return
         result.note = controls.pile(self.sample)
         if result.note:
             result.threat = "a bound on the outcome can make equal weights look unequal"
-            result.judge("ranks", ar=no_effect(self._reduced_form(), self.settings, self.seed))
+            pvalue = evidence.no_effect(self._reduced_form(), self.settings, self.seed)
+            result.judge("ranks", ar=pvalue)
             return
         result.threat = "equal weights on another scale, such as logarithms, can look unequal"
         sample = self.instrumented(self.nested)
-        regression = set_up(sample, self.nested)
-        sample = controls.straightened(sample, regression)
-        self._ranks(result, sample, set_up(sample, self.nested))
+        z_matrix = instruments_for(sample, self.nested)
+        self._ranks(result, controls.straightened(sample, z_matrix), z_matrix)
 
     def _reduced_form(self) -> Regression:
         """Ask whether strangers matter more through friends of some ranks than through others.
@@ -175,38 +183,62 @@ class Checks:
         result.judge("total", wald=result.record(refit), ar=self._no_effect(refit))
         shows = any(p < LEVEL / (2 * count) for p in result.pvalues.values())
         result.passed, result.effects = {"total": not shows, "ranks": not shows}, None
+        # If only the ranks were found, the interval must at least exclude an effect of one.
+        bar = self.total if self.fit.totals()["pvalue"].iloc[0] < LEVEL else 1
+        if not shows and result.total["lower"] < np.clip(bar, -1, 1) < result.total["upper"]:
+            result.passed = {}
+            result.note = "Its interval is too wide to show anything: it allows a large effect too."
 
-    def _refit(self, sample: Sample, peers: PeerModel) -> Fit:
-        return fit_sample(sample, peers, self.settings)
+    def _refit(self, sample: Sample, peers: PeerModel, method: str | None = None) -> Fit:
+        fit, settings = self.fit, replace(self.settings, method=method or self.settings.method)
+        same = (fit.method, fit.cov_type) == (settings.method, settings.cov)
+        return fit if same and sample is fit.sample else fit_sample(sample, peers, settings)
 
     def _no_effect(self, fit: Fit) -> float:
         peers, regression = fit.peers, fit.regression
         if isinstance(peers, CES):  # with no effect, it does not matter which model has none
             peers, regression = self.nested, set_up(fit.sample, self.nested)
-        return no_effect(
-            regression_to_test(fit.sample, peers, regression), self.settings, self.seed
-        )
+        regression = regression_to_test(fit.sample, peers, regression)
+        return evidence.no_effect(regression, self.settings, self.seed)
 
-    def _both(
-        self, result: Evidence, sample: Sample, for_ranks: Sample, refit: Fit | None = None
-    ) -> None:
+    def _both(self, result: Evidence, sample: Sample, for_ranks: Sample) -> None:
         """Judge both findings. One that can no longer be estimated fails."""
         result.passed = {"total": False, "ranks": False}
         try:
-            if self.has_ranks:
-                # While this regression is held, the refit can reuse its instruments.
-                regression = set_up(for_ranks, self.nested)
-                self._ranks(result, for_ranks, regression)
-            refit = refit or self._refit(sample, self.peers)
+            if self.found_ranks:
+                # While this matrix is held, the refit can reuse it.
+                z_matrix = instruments_for(for_ranks, self.nested)
+                self._ranks(result, for_ranks, z_matrix)
+            refit, fitted = self._refit(sample, self.peers), self.fitted_total
         except ValueError as error:
             result.note += f"The model can no longer be estimated. {error}"
             return
         result.judge("total", wald=result.record(refit), ar=self._no_effect(refit))
-        if result.passed["total"] and result.total["estimate"] * self.total < 0:
-            result.passed["total"] = False
-            result.note += "The total changes sign."
+        result.compare("total", Size.of_total(refit), fitted)
 
-    def _ranks(self, result: Evidence, sample: Sample, regression: Regression) -> None:
-        settings = self.nested.n_equal, self.settings, self.seed
-        ar = equal_effects(regression_to_test(sample, self.nested, regression), *settings)
-        result.judge("ranks", wald=rank_wald(regression, *settings), ar=ar)
+    def _ranks(self, result: Evidence, sample: Sample, z_matrix: InstrumentMatrix) -> None:
+        """Sum the terms beyond equal weights with their fitted effects, and test their multiple.
+
+        That is one in the fit. It is far better identified than the separate terms are.
+        """
+        terms = self.nested.terms(sample.net.friends, sample.y[:, None])[:, 0]
+        equal, beyond = np.hsplit(terms, [self.nested.n_equal])
+        terms = np.column_stack([equal, beyond @ self.pattern])
+        regression = on_terms(sample, z_matrix, terms, sample.y)
+        pvalue, _, size = evidence.rank_test(regression, self.nested.n_equal, self.settings)
+        result.judge("ranks", wald=pvalue)
+        self.fitted_ranks = self.fitted_ranks or size
+        result.compare("ranks", size, self.fitted_ranks)
+
+
+def _allowing_for_shared_shocks(fit: Fit, sample: Sample) -> tuple[Sample, Settings]:
+    """Choose the clusters, the estimator and the covariance of the checks."""
+    method = "2sls" if fit.method in ("ols", "smooth") else fit.method
+    if sample.cluster_column or not (sample.partitioned or few_or_unequal(sample.observations)):
+        return sample, Settings(method, "jackknife" if fit.cov_type == "jackknife" else "cluster")
+    sample = sample.partition()
+    try:
+        require_resamplable(sample.observations)
+    except ValueError:  # too many fixed effects reach across the cuts
+        return sample, Settings("2sls", "cluster")
+    return sample, Settings("jive" if isinstance(fit.peers, LinearModel) else "2sls", "network")

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from peerkit.core.algebra import Orthonormal
+from peerkit.core.algebra import COLLINEAR, Orthonormal, residual_maker
 from peerkit.core.arrays import Bools, Floats, Ints
 from peerkit.core.blocks import Columns
-from peerkit.core.regression import Regression
+from peerkit.core.instruments import InstrumentMatrix
 from peerkit.estimation.instruments import Instruments
 from peerkit.estimation.sample import Sample
 from peerkit.formulas.covariates import Covariates
@@ -18,8 +18,9 @@ from peerkit.peers.linear import Quantiles
 DEGREE_STEPS = 40
 OUTCOME_PIECES = 10
 # A bound has a pile if this many people are at it, and they outnumber those at the next value or
-# are this share of everyone. The thin tail of a rounded outcome is neither. The share is far below
-# that which earns a caution, because a floor under one outcome in twenty can mislead.
+# are this share of everyone. The thin tail of a rounded outcome is neither. `cautions.PILED` is far
+# higher, on purpose. It tells users to distrust a fit, so it must seldom be raised in vain. This
+# rule only chooses between two tests, and a floor under one outcome in twenty spoils the other.
 PILE, PILE_SHARE = 10, 0.02
 
 
@@ -49,6 +50,19 @@ def with_degree(sample: Sample) -> Sample:
     strength = [friends.matrix.sum(axis=1)] if friends.weighted else []
     smooth = [*trend, named, np.log1p(named), friends.averager @ degree]
     return with_controls(sample, "degree", *smooth, *strength, degree[:, None] >= steps[1:])
+
+
+def of_friends(sample: Sample) -> Floats:
+    """Return, centred, the covariates of friends that may matter in ways the model leaves out.
+
+    Categories are taken as the instruments code them, which no choice of a base level affects.
+    """
+    others = sample.context.without([*sample.instrumented.names, *sample.context.droppable])
+    parts = (sample.instrumented + others, sample.context)
+    x, context = (part.values - part.values.mean(axis=0) for part in parts)
+    if has_own_instruments(sample):  # so the exclusions that the user chose stand
+        return x[:, (residual_maker(context)(x) ** 2).sum(axis=0) <= COLLINEAR * (x**2).sum(axis=0)]
+    return x
 
 
 def with_context(sample: Sample, x: Floats) -> Sample:
@@ -89,7 +103,7 @@ def pile(sample: Sample) -> str:
     return f"{', and '.join(found)}." if found else ""
 
 
-def straightened(sample: Sample, regression: Regression) -> Sample:
+def straightened(sample: Sample, z_matrix: InstrumentMatrix) -> Sample:
     """Put the outcome on the scale on which covariates and instruments explain it best.
 
     If some increasing function of the outcome follows linear-in-means, that function is linear in
@@ -101,17 +115,23 @@ def straightened(sample: Sample, regression: Regression) -> Sample:
     data = sample.observations.stack([Columns(pieces)])
     if not sample.observations.effects.levels:
         data -= data.mean(axis=0)
-    explained = regression.z_matrix.span.coordinates(regression.z_matrix.cross(data)[0])
+    explained = z_matrix.span.coordinates(z_matrix.cross(data)[0])
     y = pieces @ directions(explained.T @ explained, data.T @ data)[:, -1]
     return replace(sample, y=y * np.sign(np.cov(y, sample.y)[0, 1]))
 
 
 def with_placebo(sample: Sample, name: str, values: Floats) -> Sample:
     """Swap the outcome for a placebo, and take the placebo out of the covariates."""
-    mention = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.(])")
+    # A term is written in columns, the longest that fits first, and in labels of categories.
+    columns = sorted(map(str, sample.net.people.columns), key=len, reverse=True)
+    parts = re.compile(
+        rf"""(?<![\w.])({"|".join(map(re.escape, columns))})(?![\w.(])|\[.*?\]|'.*?'|".*?\""""
+    )
 
     def others(covariates: Covariates) -> Covariates:
-        return covariates.without([each for each in covariates.names if mention.search(each)])
+        return covariates.without(
+            [term for term in covariates.names if name in parts.findall(term)]
+        )
 
     return replace(
         sample,

@@ -1,14 +1,16 @@
 """What one sample says about two findings: that friends matter, and that their rank does."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from scipy.linalg import eigh
 
-from peerkit.core.algebra import solve, unit_scale
+from peerkit.core.algebra import unit_scale
 from peerkit.core.arrays import Floats, Seed
+from peerkit.core.covariance import influence
 from peerkit.core.estimators import two_stage
 from peerkit.core.regression import Regression
 from peerkit.estimation.covariance import covariance
@@ -17,12 +19,38 @@ from peerkit.peers.base import LinearModel
 from peerkit.peers.ces import CES
 from peerkit.peers.linear import Quantiles
 from peerkit.results.anderson_rubin import AndersonRubin
-from peerkit.results.distributions import degrees_of_freedom, wald_tail
+from peerkit.results.distributions import degrees_of_freedom, squared_distance, wald_tail
 from peerkit.results.fit import Fit
 from peerkit.results.strength import first_stage, first_stage_df
 
 LEVEL = 0.05
 SIGN_CHANGES = 1999
+REFITS = 4  # the checks that can contradict a finding, among which the level is divided
+
+
+class Size(NamedTuple):
+    """The estimate behind a finding, its standard error, and each cluster's part in its error."""
+
+    value: float
+    std_error: float
+    parts: Floats
+
+    @classmethod
+    def of_total(cls, fit: Fit) -> "Size":
+        """Describe a fit's total. Whatever the estimator, 2SLS gives the clusters' parts."""
+        total, weights = fit.totals().iloc[0], fit.total_weights
+        parts = influence(two_stage(fit.regression), clustered=True)[:, : len(weights)] @ weights
+        return cls(total["estimate"], total["std_error"], parts)
+
+    def collapses_from(self, fitted: "Size") -> bool:
+        """Whether this is less than half of the fitted estimate, and significantly smaller.
+
+        The parts give only the correlation of the two, whose standard errors may be jackknifed.
+        """
+        now, was = (s.parts * s.std_error / (np.linalg.norm(s.parts) or 1) for s in (self, fitted))
+        critical = special.stdtrit(len(now) - 1, 1 - LEVEL / REFITS)
+        fall = (fitted.value - self.value) * np.sign(fitted.value)
+        return bool(fall > abs(fitted.value) / 2 and fall > critical * np.linalg.norm(now - was))
 
 
 @dataclass
@@ -37,6 +65,8 @@ class Evidence:
         By finding and test, such as ``("total", "wald")``.
     passed : dict
         By finding, for the findings that the check judged.
+    contradicts : dict
+        By finding, whether its estimate collapsed.
     total, effects : dict and Series
         The total effect with its interval, and the coefficients of the peer terms.
     """
@@ -45,13 +75,24 @@ class Evidence:
     note: str = ""
     pvalues: dict[tuple[str, str], float] = field(default_factory=dict)
     passed: dict[str, bool] = field(default_factory=dict)
+    contradicts: dict[str, bool] = field(default_factory=dict)
     total: dict[Any, float] = field(default_factory=dict)
     effects: pd.Series | None = None
 
     def judge(self, finding: str, **pvalues: float) -> None:
-        """Pass a finding if every test rejects its absence."""
+        """Pass a finding if every test rejects its absence, and it is not contradicted."""
         self.pvalues |= {(finding, test): p for test, p in pvalues.items()}
-        self.passed[finding] = all(p < LEVEL for p in pvalues.values())
+        supported = all(p < LEVEL for p in pvalues.values())
+        self.passed[finding] = supported and not self.contradicts.get(finding)
+
+    def compare(self, finding: str, size: Size, fitted: Size) -> None:
+        """Fail a finding whose estimate has changed sign, and note whether it has collapsed."""
+        if self.passed[finding] and size.value * fitted.value < 0:
+            self.passed[finding] = False
+            self.note += f"The {'total' if finding == 'total' else 'pattern'} changes sign. "
+        # A total that has halved and still passes both tests still shows that friends matter.
+        if size.collapses_from(fitted) and not (finding == "total" and self.passed[finding]):
+            self.passed[finding], self.contradicts[finding] = False, True
 
     def record(self, fit: Fit) -> float:
         """Keep a fit's estimates, and return the p-value of its total."""
@@ -149,11 +190,15 @@ def _anderson_rubin(
     return 1.0 if test.fits_exactly(combination) else test.at(combination)[1]
 
 
-def rank_wald(regression: Regression, n_equal: int, settings: Settings, seed: Seed) -> float:
-    """Return the Wald p-value of the peer terms after the first `n_equal`, by 2SLS.
+def rank_test(
+    regression: Regression, n_equal: int, settings: Settings
+) -> tuple[float, Floats, Size]:
+    """Return by 2SLS the Wald p-value and the effects of the peer terms after the first `n_equal`.
 
-    Terms that the instruments cannot tell from earlier ones are left out.
+    Terms that the instruments cannot tell from earlier ones are left out, with no effect. The
+    `Size` is that of the first term tested.
     """
+    effects = np.zeros(regression.n_endogenous)
     on_excluded, products = first_stage(regression)
     varies = products.diagonal() > 1e-10 * regression.products.diagonal()[: len(products)]
     scaled, kept = on_excluded / unit_scale(products), list[int]()
@@ -166,9 +211,10 @@ def rank_wald(regression: Regression, n_equal: int, settings: Settings, seed: Se
         regression = Regression(regression.z_matrix, regression.data[:, [*columns, -1]], len(kept))
     q, df = len(tested), degrees_of_freedom(regression, settings)
     if not 0 < q <= df or regression.df_resid < 1:
-        return np.nan
+        return np.nan, effects[n_equal:], Size(np.nan, np.nan, np.zeros(1))
     estimate = two_stage(regression)
-    effects = estimate.params[tested]
+    effects[kept], values = estimate.params[: len(kept)], estimate.params[tested]
     spread = covariance(estimate, settings)[np.ix_(tested, tested)]
-    stat = float(effects @ solve(spread, effects[:, None])[:, 0])
-    return wald_tail(stat, q, df, settings.clustered)
+    pvalue = wald_tail(squared_distance(values, spread), q, df, settings.clustered)
+    parts = influence(estimate, clustered=True)[:, tested[0]]
+    return pvalue, effects[n_equal:], Size(values[0], spread[0, 0] ** 0.5, parts)

@@ -8,9 +8,7 @@ import numpy as np
 
 from peerkit.core.arrays import Floats, Seed
 from peerkit.inference.stress.checks import Checks
-from peerkit.inference.stress.evidence import (
-    Evidence,
-)
+from peerkit.inference.stress.evidence import Evidence
 from peerkit.inference.stress.report import AS_FITTED, StressTest
 from peerkit.messages import PeerkitWarning
 from peerkit.networks import columns
@@ -27,12 +25,18 @@ def stress_test(
     """Refit under the usual threats, and say whether the findings survive.
 
     There are two findings. "Friends matter" is a total effect that differs from zero, and "their
-    rank matters" is a rejection of equal weights on all of a person's friends. A finding passes a
-    check if the Wald and Anderson-Rubin tests both support it at the 5% level, and the total keeps
-    its sign. Each check keeps the controls of those before it.
+    rank matters" is a rejection of equal weights on all of a person's friends. Each check keeps the
+    controls of those before it. The total passes a check if the Wald and Anderson-Rubin tests both
+    support it at the 5% level, and it keeps its sign. The ranks must pass both tests in the first
+    check. Each later one estimates what multiple of the fitted pattern of ranks remains, which
+    must be positive and pass the Wald test.
 
-    - ``weak instruments`` adds the Anderson-Rubin tests. From here on, errors are clustered if
-      there are at least 20 networks. An OLS fit is refitted by 2SLS, as ``simultaneity``.
+    A finding that fails a check is *contradicted* if its estimate falls there by more than half,
+    and significantly. Such a fall itself fails the ranks. Any other failure is *inconclusive*.
+
+    - ``weak instruments`` adds the Anderson-Rubin tests, and errors are clustered from here on. If
+      networks are few or unequal, the checks use ``cov="network"``, and JIVE for the total, unless
+      the fit has its own ``cluster=``. An OLS fit is refitted by 2SLS, as ``simultaneity``.
     - ``number of friends`` controls for each number of friends, for how often a person is named,
       and for their friends' average number of friends.
     - ``friends' covariates`` controls for quantiles, squares and sums of friends' covariates. Its
@@ -43,7 +47,8 @@ def stress_test(
       whether those instruments matter more when they come through friends of some ranks.
     - ``placebo: name`` refits with another outcome, and fails if either test finds an effect. The
       5% is divided among the tests of all the placebos. This errs towards failing: a placebo with
-      weak instruments and shocks that friends share may fail by its Wald test alone.
+      weak instruments and shocks that friends share may fail by its Wald test alone. One
+      that finds nothing is skipped if its interval is wide enough to hold the fit's total.
 
     Parameters
     ----------
@@ -61,7 +66,8 @@ def stress_test(
     Returns
     -------
     StressTest
-        Surviving is not proof. Sorting on unobserved traits can pass every check but a placebo.
+        Surviving is not proof. Sorting on unobserved traits can pass every check but a placebo,
+        and no check catches links that were not recorded.
 
     Examples
     --------
@@ -71,7 +77,7 @@ def stress_test(
     >>> net = pk.simulate_outcome(pk.simulate_network(seed=1), pk.Mean(), 0.5, seed=2)
     >>> net = net.assign(y=pk.equilibrium(net, pk.Mean(), 0.5, net.people["alpha"] + net.degree))
     >>> result = pk.stress_test(pk.fit("y ~ x1 + x2", net, pk.Quantiles(3)))
-    >>> result.total, result.ranks, result.failed["ranks"][0]
+    >>> result.total, result.ranks, result.contradicted["ranks"][0]
     ('survives', 'fragile', 'number of friends')
     """
     require_fit(fit)
@@ -99,9 +105,6 @@ def stress_test(
             advance(1)
     if not placebos:
         results["placebo"] = Evidence(note="None was given, so sorting into links is untested.")
-    if not checks.settings.clustered:
-        few = fit.sample.counted_clusters
-        results["shared shocks"] = Evidence(note=f"With {few}, errors are taken as independent.")
     return StressTest(fit, results, checks.has_ranks)
 
 

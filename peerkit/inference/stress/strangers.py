@@ -18,7 +18,8 @@ from peerkit.estimation.predicted import folds
 from peerkit.estimation.sample import Sample
 from peerkit.peers.base import LinearModel
 
-ROWS_AT_ONCE = 2000
+ROWS_AT_ONCE = 256
+DENSE = 0.05  # the share of pairs linked, above which dense products are the quicker
 
 
 class Strangers:
@@ -40,7 +41,7 @@ class Strangers:
         circle = sparse.csr_array(friends.matrix.astype(bool) + sparse.eye_array(len(friends)))
         outsiders = np.bincount(groups)[groups] - friends.degree - 1
         typical = (np.bincount(groups, u)[groups] - circle @ u) / outsiders.clip(1)
-        share, total = (_beyond(friends, circle, values) for values in (np.ones(len(u)), u))
+        share, total = _beyond(friends, circle, np.column_stack([np.ones(len(u)), u])).T
         self.by_link = np.where(share > 1e-9, total - share * np.repeat(typical, friends.degree), 0)
 
     def through(self, model: LinearModel) -> Floats:
@@ -66,9 +67,10 @@ class Strangers:
     def _weighted(self, model: LinearModel, order: Floats) -> Floats:
         """Add up `by_link` with the model's weights, given a value to rank each link by."""
         total = np.zeros((len(self._friends), len(model.names)))
+        tolerance = 1e-10 * np.abs(order).max()  # so that rounding breaks no tie
         for bucket in self._friends.buckets:
             links = self._friends.matrix.indptr[bucket.people] + np.arange(bucket.degree)[:, None]
-            weights = kernel.friend_weights(bucket, model.table, order[links, None])
+            weights = kernel.friend_weights(bucket, model.table, order[links, None], tolerance)
             for link, weight in zip(links, weights, strict=True):
                 total[bucket.people] += self.by_link[link, None] * weight[:, 0]
         return total
@@ -83,15 +85,14 @@ class Strangers:
 def _predictions(sample: Sample) -> tuple[Floats, Floats]:
     """Return by OLS what a person's covariates add to their outcome, and pass on to others'.
 
-    What is passed on is fitted to the other folds of networks, since slopes fitted to a network's
+    What is passed on is fitted to the other folds of clusters, since slopes fitted to a cluster's
     own outcomes would carry the shocks that friends share into its instruments.
     """
-    observations, x = sample.observations, sample.instrumented.values
-    parts = [x, observations.friends.averager @ x, sample.own.values, np.ones((len(x), 1))]
-    data, k = (
-        observations.stack([Columns(part) for part in (*parts, sample.y[:, None])]),
-        x.shape[1],
-    )
+    observations, friends = sample.observations, sample.net.friends
+    x = sample.instrumented.values - sample.instrumented.values.mean(axis=0)
+    k, intercepts = x.shape[1], np.eye(2)[friends.degree.clip(max=1)]
+    parts = [x, friends.averager @ x, sample.own.values, intercepts, sample.y[:, None]]
+    data = observations.stack([Columns(part) for part in parts])
 
     def slopes(gram: Floats) -> Floats:
         span = Orthonormal(gram[:-1, :-1], 2 * k)
@@ -109,13 +110,25 @@ def _predictions(sample: Sample) -> tuple[Floats, Floats]:
 
 
 def _beyond(friends: Friends, circle: sparse.csr_array, values: Floats) -> Floats:
-    """For each link from i to j, sum j's friends' average over those outside i's circle."""
-    weighted = sparse.csr_array(friends.averager.multiply(values).T)
-    inside = []
-    for start in range(0, len(friends), ROWS_AT_ONCE):
-        rows = slice(start, start + ROWS_AT_ONCE)
-        links = friends.matrix[rows]
-        if links.nnz:
-            sources = np.repeat(np.arange(links.shape[0]), friends.degree[rows])
-            inside.append((circle[rows] @ weighted)[sources, links.indices])
-    return (friends.averager @ values)[friends.matrix.indices] - np.concatenate(inside)
+    """For each link from i to j, take j's friends' average of `values`, less those in i's circle.
+
+    Multiplying out every path of two steps would cost the square of a hub's friends. So a few
+    people at a time meet their own friends' links alone, as dense matrices where these are full.
+    """
+    links, inside = friends.matrix, np.zeros((friends.matrix.nnz, values.shape[1]))
+    numbered = sparse.csr_array(
+        (1 + np.arange(links.nnz), links.indices, links.indptr), links.shape
+    )
+    # Classmates have the same first member of their circles, wherever their rows are.
+    order = np.argsort(np.minimum.reduceat(circle.indices, circle.indptr[:-1]), kind="stable")
+    for rows in np.split(order, range(ROWS_AT_ONCE, len(order), ROWS_AT_ONCE)):
+        members = np.unique(circle[rows].indices)
+        near, onward = circle[rows][:, members], friends.averager[members][:, members].T
+        chosen = numbered[rows][:, members].tocoo()
+        if onward.nnz > DENSE * len(members) ** 2:
+            near, onward = near.toarray(), onward.toarray()
+        for column, value in enumerate(values[members].T if chosen.nnz else ()):
+            inside[chosen.data - 1, column] = (near @ (onward * value[:, None]))[
+                chosen.row, chosen.col
+            ]
+    return (friends.averager @ values)[links.indices] - inside
