@@ -15,7 +15,7 @@ import pandas as pd
 import peerkit as pk
 from benchmarks import realistic
 from benchmarks.stored import run_and_store
-from peerkit.arrays import Floats, Ints
+from peerkit.core.arrays import Floats, Ints
 
 SEED, DRAWS = 2026, 50
 STUDENTS, SCHOOLS, SMALL_SCHOOL = 10_000, 40, 25
