@@ -45,7 +45,8 @@ def test_{index}(env):
 def contents(assignment: Assignment) -> dict[str, bytes]:
     """Return the files with which otter marks, brought up to date whichever version built them."""
     with ZipFile(assignment.autograder) as archive:
-        files = {name: archive.read(name) for name in archive.namelist()}
+        names = [n for n in archive.namelist() if not n.startswith(("classroom/", "built/"))]
+        files = {name: archive.read(name) for name in names}
     if PLAN not in files:
         files[PLAN] = json.dumps(_plan(assignment, files), indent=1).encode()
     points = {question.name: question.points for question in assignment.questions}

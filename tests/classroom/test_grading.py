@@ -395,9 +395,11 @@ def test_the_readmes_cell_can_be_repeated_without_losing_work(tiny, tmp_path, mo
     (tmp_path / "9-tiny" / "9-tiny.ipynb").write_text("solved")
     before = snapshot(tmp_path)
     exec(cell, {})  # in the same kernel
-    (tmp_path / "9-tiny" / "checks.py").unlink()
-    monkeypatch.chdir(tmp_path)
-    exec(cell, {})  # in a new one
-    assert snapshot(tmp_path) == before
+    for lost in ([], ["checks.py"]):
+        for name in lost:
+            os.remove(name)
+        monkeypatch.chdir(tmp_path)
+        exec(cell, {})  # in a new one
+        assert snapshot(tmp_path) == before
     with open("requirements.txt") as requirements:
         assert "--only-binary :all:\n" in requirements
