@@ -8,6 +8,7 @@ import pooch
 
 from peerkit.files.download import DataSet
 from peerkit.files.karnataka import KARNATAKA
+from peerkit.files.kenya import KENYA
 from peerkit.files.kfamily import KFAMILY
 
 
@@ -41,4 +42,5 @@ class Survey:
 SURVEYS = {
     "own-data/survey": Survey(KFAMILY, "load_kfamily"),
     "own-data/karnataka": Survey(KARNATAKA, "load_karnataka"),
+    "own-data/kenya": Survey(KENYA, "load_kenya"),
 }

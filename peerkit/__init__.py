@@ -15,6 +15,7 @@ _MODULES = {
     "counterfactuals.policy": ["counterfactual"],
     "estimation.instruments": ["Instruments"],
     "files.karnataka": ["load_karnataka"],
+    "files.kenya": ["load_kenya"],
     "files.kfamily": ["load_kfamily"],
     "files.network": ["read_network"],
     "fitting": ["fit"],
@@ -54,6 +55,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from peerkit.counterfactuals.policy import counterfactual as counterfactual
     from peerkit.estimation.instruments import Instruments as Instruments
     from peerkit.files.karnataka import load_karnataka as load_karnataka
+    from peerkit.files.kenya import load_kenya as load_kenya
     from peerkit.files.kfamily import load_kfamily as load_kfamily
     from peerkit.files.network import read_network as read_network
     from peerkit.fitting import fit as fit

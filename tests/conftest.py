@@ -44,6 +44,12 @@ def karnataka_dir():
     return folder_for("own-data/karnataka")
 
 
+@pytest.fixture(scope="session")
+def kenya_dir():
+    """A folder to give to `load_kenya`, or to name in PEERKIT_DATA. Tests never download it."""
+    return folder_for("own-data/kenya")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.path in PAIRS and FOLDERS[PAIRS[item.path]] is None:

@@ -88,7 +88,7 @@ def test_a_condition_chooses_the_same_people_in_where_and_in_a_formula(text, one
 
 @pytest.mark.parametrize("dtype", ["float32", "Float32", "float64"])
 def test_a_stata_float_is_the_decimal_that_was_typed(dtype):
-    typed = DATA.s.fillna(7).astype(float)
+    typed = DATA.s.astype(float).fillna(7)
     net = NET.assign(s=typed.astype("float32").astype(dtype))
     assert (columns("s + I(s >= 2.3)", net) == np.column_stack([typed, typed >= 2.3])).all()
 
