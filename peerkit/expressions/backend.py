@@ -35,15 +35,11 @@ def check_size(function: Any, values: Sequence[Any], options: Mapping[str, Any])
     """Refuse a polynomial, a spline or a list of levels with too many columns."""
     for name in ("poly", "bs", "cr", "cc", "hashed", "C"):
         if function is FUNCTIONS[name]:
-            given = dict(
-                zip(inspect.signature(function).parameters, values, strict=False), **options
-            )
+            given = inspect.signature(function).bind(*values, **options).arguments
             for key in given.keys() & {"degree", "df", "knots", "levels"}:
                 size = len(given[key]) if np.ndim(given[key]) else given[key] or 0
                 most = MAX_DEGREE if key == "degree" else MAX_CATEGORIES
-                require_at_most(
-                    size, most, f"columns asked of {name}() by its {key}", "Ask for fewer."
-                )
+                require_at_most(size, most, f"columns asked of {name}() by its {key}")
 
 
 def is_stateful(function: Any) -> bool:
@@ -117,12 +113,8 @@ def model_matrix(
     Categories lose a level to the intercept, which is left out. A label that is not among the
     `factors` is a number.
     """
-    theirs = [
-        Term(
-            Factor(label, eval_method="lookup" if label in factors else "literal") for label in term
-        )
-        for term in terms
-    ]
+    how = dict.fromkeys(factors, "lookup")
+    theirs = [Term(Factor(f, eval_method=how.get(f, "literal")) for f in term) for term in terms]
     matrix = Formula(["1", *theirs], _ordering="none").get_model_matrix(
         pd.DataFrame(index=range(rows)), na_action="ignore", output="numpy", context=factors
     )

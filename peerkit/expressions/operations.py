@@ -21,9 +21,14 @@ from peerkit.expressions.values import as_column, as_floats, holds_numbers, kind
 _COMPARISONS = {"eq": "Eq", "ne": "NotEq", "lt": "Lt", "le": "LtE", "gt": "Gt", "ge": "GtE"}
 _TESTS = {sign: getattr(operator, method) for method, sign in _COMPARISONS.items()}
 _COMPARISONS["isin"] = "In"
-# These methods and functions have an answer where a value is missing.
+# These have an answer where a value is missing, as do NumPy's functions that start with "nan".
 _ABOUT_MISSING = {"isna", "isnull", "notna", "notnull", "fillna", "combine_first", "where", "mask"}
-_ABOUT_MISSING |= {"isnan", "isfinite", "nan_to_num", "fmax", "fmin"}
+_ABOUT_MISSING |= {"isnan", "isfinite", "fmax", "fmin"}
+
+
+def _widened(value: Any) -> Any:
+    whole = isinstance(value, pd.Series) and value.dtype.kind in "biu"
+    return value.astype("int64") if whole else value
 
 
 def _product(left: Any, right: Any) -> Any:
@@ -65,9 +70,7 @@ class Operations:
             raise SyntaxError("there is no such operator")
 
         def calculate(*known: Any) -> Any:
-            whole = (isinstance(v, pd.Series) and v.dtype.kind in "biu" for v in known)
-            numbers = (v.astype("int64") if w else v for v, w in zip(known, whole, strict=True))
-            return _ARITHMETIC[sign](*numbers)
+            return _ARITHMETIC[sign](*map(_widened, known))
 
         return self._where_known(calculate, self._operand(values))
 
@@ -79,8 +82,6 @@ class Operations:
     def call(self, function: Any, /, *values: Any, **options: Any) -> Any:
         """Call a function on the rows where its arguments are known."""
         backend.check_size(function, values, options)
-        chooses = function in (np.where, np.select)  # what is not chosen may be unknown
-        about_missing = getattr(function, "__name__", "") in _ABOUT_MISSING and not chooses
         if function in backend.MARKERS:
             return function(*values, **options)
         if backend.is_stateful(function):
@@ -95,7 +96,10 @@ class Operations:
             named = dict(zip(options, known[len(values) :], strict=True))
             return function(*known[: len(values)], **named)
 
-        watched = 0 if about_missing else 1 if chooses else None
+        name = getattr(function, "__name__", "")
+        watched = 0 if name in _ABOUT_MISSING or name.startswith("nan") else None
+        if function in (np.where, np.select):  # what is not chosen may be unknown
+            watched = 1
         return self._held(self._where_known(call, arguments, watched))
 
     def member(self, owner: Any, path: str, called: bool, /, *values: Any, **options: Any) -> Any:

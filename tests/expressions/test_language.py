@@ -99,6 +99,13 @@ def test_a_caret_between_conditions_is_exactly_one():
     assert chosen(table, "!((a > 0) ^ b)", "where").tolist() == [True, False, False, True, False]
 
 
+def test_functions_about_gaps_see_them():
+    table = pd.DataFrame({"a": [1, None, None], "b": [3, 5, 1]})
+    assert chosen(table, "np.nansum([a, b], axis=0) > 3", "where").tolist() == [True, True, False]
+    assert chosen(table, "np.where(b > 4, b, a) != 9", "where").tolist() == [True, True, False]
+    assert chosen(table, "isnan(a)", "where").tolist() == [False, True, True]
+
+
 def spline(v):
     knots = [*[v.min()] * 4, v.median(), *[v.max()] * 4]
     return BSpline.design_matrix(v, knots, 3).toarray()[:, 1:]
