@@ -7,7 +7,7 @@ exclude_patterns: [".*", "**/.*", book/assignments, notebooks, tests]
 execute:
   execute_notebooks: force # booktools/extension.py runs the chapters, side by side
   # These pages need a download. They show the outputs stored in tests/notebooks/.
-  exclude_patterns: [book/own-data/survey.md, book/own-data/karnataka.md]
+  exclude_patterns: [book/own-data/survey.md, book/own-data/karnataka.md, book/own-data/kenya.md]
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]

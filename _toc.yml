@@ -44,6 +44,7 @@ parts:
       - file: book/own-data/survey
       - file: book/own-data/what-can-go-wrong
       - file: book/own-data/karnataka
+      - file: book/own-data/kenya
       - file: book/beyond/weak-instruments
   - caption: Classroom
     numbered: 1

@@ -130,11 +130,13 @@ def test_the_start_script_holds_blas_and_joblib_to_one_core(binder):
     assert subprocess.check_output(command, env=env, text=True).split() == ["1", "1"]
 
 
-def test_every_notebook_runs_with_only_what_binder_installs(binder, kfamily_dir, karnataka_dir):
+def test_every_notebook_runs_with_only_what_binder_installs(
+    binder, kfamily_dir, karnataka_dir, kenya_dir
+):
     repository, env = binder
     notebooks = sorted((repository / "notebooks").rglob("*.ipynb"))
     assert notebooks
     for notebook in notebooks:
-        data = karnataka_dir if notebook.stem == "karnataka" else kfamily_dir
+        data = {"karnataka": karnataka_dir, "kenya": kenya_dir}.get(notebook.stem, kfamily_dir)
         variables = {**env, "PEERKIT_DATA": str(data)}
         subprocess.run(["jupyter-execute", notebook], cwd=repository, env=variables, check=True)
