@@ -32,7 +32,7 @@ def pinned(file):
 def test_the_lowest_pins_are_the_lower_bounds():
     pins = pinned("requirements-lowest.txt")
     for needed in map(Requirement, PROJECT["dependencies"]):
-        (bound,) = needed.specifier
+        (bound,) = (each for each in needed.specifier if each.operator == ">=")
         assert Version(pins[needed.name]) == Version(bound.version), f"{needed}. Run: make pins"
 
 
