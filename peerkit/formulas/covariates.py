@@ -175,7 +175,7 @@ def _factor(factor: Expression, net: Network, table: pd.DataFrame, sort: bool) -
             f"Absorb them, as in 'y ~ x | {factor.label}', merge them, or convert them to numbers."
         )
     if sort:
-        texts = labels.cat.categories.astype(str)
+        texts = pd.Series(labels.cat.categories.astype(str))
         order = np.lexsort([texts.to_numpy(str), pd.to_numeric(texts, errors="coerce")])
         value, labels = column, labels.cat.reorder_categories(labels.cat.categories[order])
 
