@@ -176,7 +176,7 @@ def _factor(factor: Expression, net: Network, table: pd.DataFrame, sort: bool) -
         )
     if sort:
         texts = pd.Series(labels.cat.categories.astype(str))
-        order = np.lexsort([texts.to_numpy(str), pd.to_numeric(texts, errors="coerce")])
+        order = np.lexsort([texts.to_numpy(str), np.asarray(pd.to_numeric(texts, "coerce"))])
         value, labels = column, labels.cat.reorder_categories(labels.cat.categories[order])
 
     def complete(dummies: Floats) -> Floats:
