@@ -10,12 +10,11 @@ import peerkit as pk
 
 pytestmark = pytest.mark.filterwarnings("ignore:In . network", "ignore:Of . draws")
 
-NUMERIC = {"instruments": pk.Instruments(terms=["x1", "x2"])}  # the same under any base category
 FITS = {
-    "quantiles": ("y ~ x1 + x2 + C(club) + degree", pk.Quantiles(2), NUMERIC),
+    "quantiles": ("y ~ x1 + x2 + C(club) + degree", pk.Quantiles(2), {}),
     "absorbed": ("y ~ x1 + x2 | club", pk.Mean(), {"where": "x2 > 0"}),
     "ces": ("y ~ x1 + x2 + C(club)", pk.CES(), {}),
-    "conformity": ("y ~ x1 + x2 + C(club)", pk.Mean(), {"conformity": True, **NUMERIC}),
+    "conformity": ("y ~ x1 + x2 + C(club)", pk.Mean(), {"conformity": True}),
     "whole numbers": ("I(np.round(y / 2)) ~ x2 + C(club)", pk.Mean(), {"method": "ols"}),
 }
 
@@ -40,7 +39,7 @@ def rewritten(how):
     if how == "row order":
         people, links = (table.sample(frac=1, random_state=1) for table in (people, links))
     if how == "base category":
-        people = people.assign(club=(people["club"] + 1) % 3)
+        people = people.assign(club=pd.Categorical(people["club"], [2, 0, 1]))
     if how == "storage type":
         people = people.astype({"group": str, "id": str, "club": "category"})
         links = links.astype(str)
@@ -53,7 +52,7 @@ def rewritten(how):
 def results(kind, how):
     formula, peers, options = FITS[kind]
     net = rewritten(how)
-    fit, rival = pk.fit(formula, net, peers, **options), pk.fit(formula, net, pk.Sum(), **NUMERIC)
+    fit, rival = pk.fit(formula, net, peers, **options), pk.fit(formula, net, pk.Sum())
     drawn = {"types": "updated", "level": 0.5, "draws": 3, "seed": 1}
     losses = pk.planner_loss(fit, rival, targets=2, boost=1, among="school < 2", check=False)
     return [
