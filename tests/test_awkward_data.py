@@ -102,9 +102,12 @@ def test_unused_categories_and_the_declared_baseline(people, links):
         town=pd.Categorical(people["town"], order),
         group=pd.Categorical(people["group"], range(-3, 40)),
     )
-    dummies = people.assign(b=people["town"] == "Lyon", c=people["town"] == "Nîmes")
+    named = {"b": "Lyon", "c": "Nîmes", "d": "St. Denis"}
+    dummies = people.assign(**{name: people["town"] == town for name, town in named.items()})
     result = fit(awkward, links, "y ~ x1 + town")
-    assert_same(result, fit(dummies, links, "y ~ x1 + b + c"))
+    # The instruments leave out the lowest label, whichever is the coefficients' base.
+    instruments = pk.Instruments(terms=["x1", "c", "d"])
+    assert_same(result, fit(dummies, links, "y ~ x1 + b + c", instruments=instruments))
     assert result.n_networks == 24
 
 

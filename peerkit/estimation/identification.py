@@ -1,5 +1,7 @@
 """Refuse a regression that cannot identify its coefficients, and say why."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from peerkit.core.algebra import COLLINEAR, redundant, unit_scale
@@ -111,12 +113,19 @@ def _is_constant(regression: Regression) -> str:
     return f"is constant within each network{split}, so the fixed effects absorb it"
 
 
+def terms_told_apart(peers: PeerModel, degrees: Sequence[int]) -> int:
+    """Count the terms of a linear model that people with these numbers of friends can identify."""
+    if not (degrees and isinstance(peers, LinearModel)):
+        return 0
+    return int(np.linalg.matrix_rank(np.vstack([peers.table(d) for d in degrees]), tol=1e-9))
+
+
 def _too_few_friends(sample: Sample, peers: PeerModel) -> str:
     """Explain a collinearity that the degrees force, whatever the outcomes."""
     if not isinstance(peers, LinearModel):
         return "To estimate rho, some people must have friends whose outcomes differ."
     degrees = sample.degrees
-    rank = np.linalg.matrix_rank(np.vstack([peers.table(d) for d in degrees]), tol=1e-9)
+    rank = terms_told_apart(peers, degrees)
     if rank == len(peers.names):
         people = np.bincount(sample.observations.friends.degree[sample.observations.rows])
         rare = [d for d in degrees if people[d] <= d and isinstance(peers, Ranks)]

@@ -14,11 +14,13 @@ from peerkit.core.friends import Friends
 from peerkit.core.observations import Observations
 from peerkit.core.regression import Regression
 from peerkit.estimation import clusters
+from peerkit.estimation.identification import terms_told_apart
 from peerkit.estimation.sample import Sample
 from peerkit.estimation.settings import Settings
 from peerkit.messages import counted, some
 from peerkit.peers.base import LinearModel, PeerModel
 from peerkit.peers.game import game_of
+from peerkit.peers.linear import Mean
 from peerkit.results.anderson_rubin import obstacle
 from peerkit.results.strength import WEAK, first_stage_df, free_instruments
 
@@ -89,14 +91,15 @@ def find(
     observations = sample.observations
     people, closed = _in_closed_groups(sample)
     testable = not obstacle(sample, peers, regression, settings)
+    jive = "method='jive'" if isinstance(peers, LinearModel) and not settings.conformity else ""
     found = [
-        *_on_instruments(regression, f, settings, testable),
+        *_on_instruments(regression, f, settings, testable, jive),
         *_on_groups(observations, people, closed),
         *_on_lost_links(sample),
         # In complete groups of one size, everyone has as many friends without any cap.
-        *(_on_cap(sample) if closed.mean() < 0.5 else []),
+        *(_on_cap(sample, peers) if closed.mean() < 0.5 else []),
         *_on_outcome(sample),
-        *_on_clusters(sample, peers, settings),
+        *_on_clusters(sample, settings, jive),
         *_on_estimates(sample, peers, effects),
     ]
     has_ranks = regression.n_endogenous > 1
@@ -104,11 +107,12 @@ def find(
 
 
 def _on_instruments(
-    regression: Regression, f: pd.DataFrame, settings: Settings, testable: bool
+    regression: Regression, f: pd.DataFrame, settings: Settings, testable: bool, jive: str
 ) -> Iterator[Caution]:
     """Judge the instruments by the smaller of their effective and conditional F.
 
-    The table `f` has a row for the total, if there is one, and then for each peer term.
+    The table `f` has a row for the total, if there is one, and then for each peer term. `jive` is
+    the option that asks for JIVE, or empty if the model cannot take it.
     """
     if f.empty:
         return
@@ -147,12 +151,14 @@ def _on_instruments(
         pulled = (
             "LIML too, if friends share shocks," if settings.method == "liml" else "the estimates"
         )
+        if jive and regression.observations.n_clusters < 2:
+            jive += " and cov='network'"
         yield Caution(
             "many instruments",
             "both",
             f"{regression.z_matrix.n_excluded:,} instruments are many for their strength "
             f"({on_total}), which can pull {pulled} towards OLS. Compare with "
-            "instruments='predicted', which uses few, or with method='jive'.",
+            f"instruments='predicted', which uses few{f', or with {jive}' if jive else ''}.",
         )
 
 
@@ -160,12 +166,13 @@ def _on_estimates(sample: Sample, peers: PeerModel, effects: pd.Series) -> Itera
     """Judge whether the estimates describe a game with one equilibrium."""
     game = game_of(sample.net.friends, peers, effects, sample.degrees)
     if not game.contracts:
+        fewer = "Noise inflates this sum, so try fewer peer terms. " if len(effects) > 1 else ""
         yield Caution(
             "Assumption 1",
             "both",
             f"The estimates break Assumption 1: {game.violation}. The game may have no "
-            "equilibrium or several, so do not use them for counterfactuals. Noise inflates this "
-            "sum, so try fewer peer terms. If it stays above one, suspect the instruments.",
+            "equilibrium or several, so do not use them for counterfactuals. "
+            f"{fewer}If it stays above one, suspect the instruments.",
         )
 
 
@@ -179,10 +186,13 @@ def _on_groups(observations: Observations, people: Ints, closed: Bools) -> Itera
         )
         advice = (
             "Each is a whole network, so the estimates rest on differences in group size and on "
-            "functional form. Use nominations within the groups if you have them."
+            "functional form. Use nominations within the groups if you have them. If the groups "
+            "were drawn by lot within larger units, such as schools, make those the networks."
             if whole and observations.fixed_effects
-            else "A shock to such a group looks like a peer effect. Give each group a fixed "
-            "effect, as in 'y ~ x | classroom', and trust only what remains."
+            else "A shock to such a group looks like a peer effect. If the groups were drawn by "
+            "lot, fit with contextual=False, which assumes that members' covariates matter only "
+            "through their outcomes. If they were not, these data may allow no answer: a fixed "
+            "effect for each group removes the shocks, but leaves only differences in group size."
         )
         yield Caution(
             "complete groups",
@@ -212,22 +222,26 @@ def _on_lost_links(sample: Sample) -> Iterator[Caution]:
             "lost links",
             "both",
             f"People in the regression {found} of the friends they named, so their peer "
-            f"terms are measured with error. {remedy} Otherwise compare with a fit on those who "
-            "lost nobody, where=net.friends_lost == 0.",
+            f"terms are measured with error. {remedy} Otherwise compare with those who lost "
+            "nobody, by fitting fit.net with where=fit.net.friends_lost == 0.",
         )
 
 
-def _on_cap(sample: Sample) -> Iterator[Caution]:
+def _on_cap(sample: Sample, peers: PeerModel) -> Iterator[Caution]:
     named = (sample.net.degree + sample.net.friends_lost).to_numpy(dtype=np.intp)
     below, at_most = np.bincount(named)[-2:]
     piled = at_most > PILED * len(named) and at_most - below > 2 * np.sqrt(at_most + below)
-    if piled and named[sample.observations.rows].max() == named.max():
+    cap = int(named.max())
+    if piled and named[sample.observations.rows].max() == cap:
+        model = peers if terms_told_apart(peers, range(1, cap)) == len(peers.names) else Mean()
+        compare = f" Compare fits of {model} with and without where='degree < {cap}'."
         yield Caution(
             "nomination cap",
             "both",
-            f"{at_most / len(named):.0%} of people name exactly {counted(named.max(), 'friend')} "
-            "and nobody names more. If the survey allowed no more, their lowest and highest "
-            f"friends may be missing. Compare with a fit with where='degree < {named.max()}'.",
+            f"{at_most / len(named):.0%} of people name exactly {counted(cap, 'friend')} and "
+            "nobody names more. If the survey allowed no more, their lowest and highest friends "
+            "may be missing. Unrecorded friends also pass for friends of friends, which can spoil "
+            f"the instruments in a way that no check detects.{compare if cap > 1 else ''}",
         )
 
 
@@ -260,8 +274,9 @@ def _on_outcome(sample: Sample) -> Iterator[Caution]:
             "binary outcome",
             "both",
             f"'{sample.outcome}' takes two values, so a linear model only approximates it, and "
-            "friends' ranks say no more than the share with each value. Prefer Mean(), and read "
-            "its effect as that of a linear probability model.",
+            "friends' ranks are thresholds: whether any, most or all friends have the higher "
+            "value. Fit Mean() + Quantiles([1]) to ask whether having any such friend matters "
+            "beyond their share.",
         )
         return
     for end, name in ((0, "floor"), (-1, "ceiling")):
@@ -276,21 +291,20 @@ def _on_outcome(sample: Sample) -> Iterator[Caution]:
             )
 
 
-def _on_clusters(sample: Sample, peers: PeerModel, settings: Settings) -> Iterator[Caution]:
+def _on_clusters(sample: Sample, settings: Settings, jive: str) -> Iterator[Caution]:
     observations = sample.observations
-    can_jive = isinstance(peers, LinearModel) and not settings.conformity
     remedy = "cov='jackknife'" if sample.cluster_column else "cov='network'"
-    remedy += " and method='jive'" * can_jive
+    remedy += f" and {jive}" if jive else ""
     if sample.cluster_column and (cut := clusters.share_of_links_cut(observations))[0]:
         yield Caution(
             "cut links",
             "both",
             f"cluster='{sample.cluster_column}' cuts {counted(cut[0], 'link')} ({cut[1]:.0%}), "
             "and the standard errors assume that those friends share no shocks. Compare with "
-            "cov='network' in its place.",
+            "cluster=None and cov='network'.",
         )
     if sample.partitioned:
-        if settings.leaves_out or not (can_jive and clusters.share_of_links_cut(observations)[0]):
+        if settings.leaves_out or not (jive and clusters.share_of_links_cut(observations)[0]):
             return
         found = "Some networks are so large that they were cut into clusters"
     elif observations.n_clusters < clusters.FEW:
