@@ -7,13 +7,16 @@ the checkout:
 """
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import peerkit as pk
 from benchmarks.realistic import LINKS, draw_links, with_types
 from benchmarks.stored import run_and_store
+from peerkit.fitting import fit_sample
 
 SEED, DRAWS, NETWORKS = 2027, 250, (1, 3, 8, 25)
 FORMULA, PEERS, BETA = "y ~ x1 + x2", pk.Quantiles(3), np.array([0.1, 0.3, 0.1])
@@ -28,13 +31,15 @@ def cell(rng, links, networks):
         warnings.simplefilter("ignore", pk.PeerkitWarning)  # that networks are few
         usual = pk.fit(FORMULA, net, PEERS, cov="robust" if networks == 1 else "cluster")
         fit = pk.fit(FORMULA, net, PEERS, **NEW)
-        fewer = pk.fit(FORMULA, net, pk.Quantiles(2), **NEW)
+
+        def refit(peers, **changes):  # on the same clusters, which saves cutting them again
+            return fit_sample(replace(fit.sample, **changes), peers, fit.settings)
+
+        fewer = refit(pk.Quantiles(2))
         # Here friends have no effect at all, so every model is true.
-        null, richer = (pk.fit("alpha ~ x1 + x2", net, m, **NEW) for m in (fewer.peers, PEERS))
-        noise = pd.DataFrame(rng.normal(size=(len(net), 2)))
-        worthless = pk.fit(
-            FORMULA, net, pk.Mean(), instruments=noise + net.adjacency @ noise, **NEW
-        )
+        null, richer = (refit(m, y=net.people["alpha"].to_numpy()) for m in (fewer.peers, PEERS))
+        noise = rng.normal(size=(len(net), 1))  # an instrument in which friends are alike
+        worthless = refit(pk.Mean(), instruments=noise + net.adjacency @ noise)
 
     result = {}
     for name, each, truth in [
@@ -52,7 +57,9 @@ def cell(rng, links, networks):
     }
     result |= {f"size/{name}": test.pvalue <= 0.05 for name, test in tests.items()}
     result["power/encompassing"] = pk.encompassing_test(fewer, fit).pvalue <= 0.05
-    return result | {"size/effective F": worthless.effective_f.iloc[0] >= 10}
+    return result | {
+        "size/effective F": worthless.effective_f.iloc[0] > stats.f.isf(0.05, 1, fit.df)
+    }
 
 
 def draw(rng, designs=None):
