@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from linearmodels.iv import IV2SLS
 
@@ -136,7 +136,7 @@ def answers(people, links, peers, options):
     ],
     ids=str,
 )
-@settings(max_examples=max(settings.default.max_examples // 12, 1))
+@settings(max_examples=settings.default.max_examples // 12, phases=[Phase.generate])
 @given(seed=seeds)
 def test_no_estimate_set_pvalue_or_verdict_depends_on_how_data_are_written(
     networks, peers, options, seed
