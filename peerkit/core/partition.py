@@ -58,11 +58,12 @@ def _line_up(links: sparse.csr_array) -> Ints:
 
 
 def _halves(line: Ints, ends: tuple[Ints, Ints], used: Bools) -> list[Ints]:
-    """Divide a line of people near its middle, at the point that the fewest links cross."""
+    """Divide a line of people near its middle, where the links across are sparsest."""
     place = np.full(len(used), -1)
     place[line] = np.arange(len(line))
     low, high = (place[end][place[ends[0]] < place[ends[1]]] for end in ends)
     crossing = np.cumsum(np.bincount(low, None, len(line)) - np.bincount(high, None, len(line)))
     off_centre = np.abs(np.cumsum(used[line]) / used[line].sum() - 0.5)
-    too_far = off_centre > max(0.1, off_centre.min())
-    return np.split(line, [np.lexsort([off_centre, crossing, too_far])[0] + 1])
+    too_far = off_centre > max(0.2, off_centre.min())  # so that three classes part one and two
+    per_pair = crossing / np.maximum(0.25 - off_centre**2, 1e-9)  # of people on opposite sides
+    return np.split(line, [np.lexsort([off_centre, per_pair, too_far])[0] + 1])

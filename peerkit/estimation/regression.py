@@ -36,8 +36,9 @@ def instruments_for(sample: Sample, peers: LinearModel) -> InstrumentMatrix:
 
 def with_excluded(sample: Sample, *excluded: Columns) -> InstrumentMatrix:
     """Return the matrix of the sample's covariates and these excluded instruments."""
+    given = [Columns(part.values) for part in sample.regressors]  # Z orthogonalises them itself
     return require_room(
-        InstrumentMatrix(sample.observations, sample.exogenous, excluded, sample.far_from_zero)
+        InstrumentMatrix(sample.observations, given, excluded, sample.far_from_zero)
     )
 
 

@@ -67,7 +67,7 @@ def test_the_jackknife_refits_everything_without_each_cluster(three, matrices, a
     x = np.c_[x, dummies(three), pd.get_dummies(three.people["grade"]) * bool(absorbed)]
     clusters, m = ours.sample.observations.clusters, ours.n_clusters
     refits = [
-        two_stage(y[rows], np.c_[terms, x][rows], np.c_[z, x][rows])[:7]
+        two_stage(y[rows], np.c_[terms, x][rows], np.c_[z, x][rows])[:7, 0]
         for rows in clusters != np.arange(m)[:, None]
     ]
     shifts = np.array(refits) - ours.params.to_numpy()
@@ -81,7 +81,7 @@ def test_jive_predicts_each_cluster_from_the_others_net_of_covariates(three, mat
     predicted, clusters = np.empty_like(terms), ours.sample.observations.clusters
     for rows in clusters == np.arange(ours.n_clusters)[:, None]:
         predicted[rows] = z[rows] @ np.linalg.lstsq(z[~rows], terms[~rows])[0]
-    assert_allclose(ours.peer_effects, np.linalg.solve(predicted.T @ terms, predicted.T @ y))
+    assert_allclose(ours.peer_effects, np.linalg.solve(predicted.T @ terms, predicted.T @ y)[:, 0])
     assert f"jackknife over {ours.n_clusters} clusters of nearby people" in str(ours.summary())
     assert str(pickle.loads(pickle.dumps(ours)).summary()) == str(ours.summary())
 
