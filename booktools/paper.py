@@ -3,6 +3,7 @@
 A printed page keeps the code that its text walks through, and what every cell printed or drew.
 """
 
+import ast
 import re
 from typing import Any
 
@@ -11,8 +12,8 @@ from bs4 import BeautifulSoup
 from booktools.pages import Page, pages
 
 NOTICE = (
-    "This copy leaves out the API, the replication report's full tables, the code that the website "
-    "folds away and the longer code of solutions. The website and its notebooks have them all. "
+    "This copy leaves out the API, the replication report's full tables, and most of the code "
+    "behind figures, tables and solutions. The website and its notebooks have them all. "
     "In the code, np is NumPy, pd is pandas, plt is Matplotlib's pyplot and pk is peerkit."
 )
 _SITE_ONLY = {"reference/api"}
@@ -45,14 +46,32 @@ def _leave_out_set_up(listing: Any) -> None:
     listing.replace_with(BeautifulSoup(f"<pre>{html}</pre>", "html.parser"))
 
 
-def _is_needed(code: Any, last: bool) -> bool:
-    """Whether a reader on paper needs a cell's code to follow the text."""
-    lines = code.get_text().strip().splitlines()
-    if code.find_parent(class_="solution") and len(lines) > _LINES_IN_A_SOLUTION:
-        return False
-    if lines and code.find_parent("details"):  # it stays if it only defines what later code uses
-        return not (last or code.find_parent(class_="cell").select_one(".cell_output"))
-    return bool(lines)
+def _names(source: str) -> tuple[set[str], set[str]]:
+    """Find the names that some code defines, and those that it takes from earlier cells."""
+    defined, used = set(), set()
+    for node in ast.walk(ast.parse(source)):
+        match node:
+            case ast.Name(id=name, ctx=ast.Load()):
+                used.add(name)
+            case ast.Name(id=name) | ast.FunctionDef(name=name) | ast.arg(arg=name):
+                defined.add(name)
+            case ast.alias():
+                defined.add(node.asname or node.name)
+    return defined, used - defined
+
+
+def _leave_out_code(article: Any) -> None:
+    """Keep the code that the site shows, and any folded code whose names it uses."""
+    wanted: set[str] = set()
+    for code in reversed(article.select(".cell_input")):
+        source = code.get_text().strip()
+        defined, taken = _names(source)
+        long = len(source.splitlines()) > _LINES_IN_A_SOLUTION
+        optional = code.find_parent("details") or (long and code.find_parent(class_="solution"))
+        if source and (defined & wanted or not optional):
+            wanted = wanted - defined | taken
+        else:
+            code.extract()
 
 
 def shorten(article: Any, *, with_imports: bool = False) -> None:
@@ -60,14 +79,10 @@ def shorten(article: Any, *, with_imports: bool = False) -> None:
     _leave_out_folded_tables(article)
     for element in article.select(_FOR_THE_SCREEN):
         element.extract()
-    last = True
-    for code in reversed(article.select(".cell_input")):
-        if not with_imports:
-            _leave_out_set_up(code.pre)
-        if _is_needed(code, last):
-            last = False
-        else:
-            code.extract()
+    if not with_imports:
+        for listing in article.select(".cell_input pre"):
+            _leave_out_set_up(listing)
+    _leave_out_code(article)
     for folded in article.select("details.hide"):
         folded.unwrap()
 

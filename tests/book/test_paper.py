@@ -34,14 +34,14 @@ def on_paper(html):
     [
         (cell(LONG), f"{LONG}\n0.55"),
         (cell("a = b < c", folded=True), "0.55"),
-        (cell("a = b < c", output="", folded=True) + cell("a"), "a = b < c\na\n0.55"),
-        (cell("a = b < c", output="", folded=True), ""),
+        (cell("a = b < c", folded=True) + cell("a"), "a = b < c\n0.55a\n0.55"),
+        (cell("a = b < c", output="", folded=True) + cell("a = 1"), "a = 1\n0.55"),
         (cell("import numpy as np\n\nimport peerkit as pk\n\npk.use_style()", output=""), ""),
         (cell("import numpy as np\nimport networkx as nx", output=""), "import networkx as nx"),
         (solution(cell(LONG)), "0.55"),
         (solution(cell("a.sum()")), "a.sum()\n0.55"),
     ],
-    ids=["by hand", "folded", "definitions", "unused", "set-up", "import", "long", "short"],
+    ids=["by hand", "folded", "used", "redefined", "set-up", "import", "long", "short"],
 )
 def test_the_code_that_a_reader_needs_is_kept(html, printed):
     assert on_paper(html) == printed
