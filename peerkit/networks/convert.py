@@ -77,11 +77,6 @@ def to_graph(
     nodes = people[id].tolist()
     if not people[id].is_unique:
         nodes = list(zip(*(people[group].tolist() for group in groups), nodes, strict=True))
-    graph = nx.DiGraph()
-    graph.add_nodes_from(zip(nodes, people.to_dict("records"), strict=True))
-    links = matrix.tocoo()
-    graph.add_weighted_edges_from(
-        (nodes[start], nodes[end], float(weight))
-        for start, end, weight in zip(links.row, links.col, links.data, strict=True)
-    )
-    return graph
+    graph = nx.from_scipy_sparse_array(matrix, create_using=nx.DiGraph)
+    nx.set_node_attributes(graph, dict(enumerate(people.to_dict("records"))))
+    return nx.relabel_nodes(graph, dict(enumerate(nodes)))

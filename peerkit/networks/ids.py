@@ -38,9 +38,9 @@ def encode(*columns: pd.Series) -> list[Ints]:
     return encoded
 
 
-def plain(value: object, column: Hashable, limit: int = 2**53) -> str:
+def plain(value: object, column: Hashable) -> str:
     """Write an id in one way, whatever its storage type and leading zeros."""
-    return _unpadded(_spelling(value, column, limit))
+    return _unpadded(_spelling(value, column))
 
 
 def exact_below(column: pd.Series) -> int:
@@ -49,7 +49,7 @@ def exact_below(column: pd.Series) -> int:
     return 2**24 if str(stored).lower().startswith(("float32", "float[")) else 2**53
 
 
-def _spelling(value: object, column: Hashable, limit: int) -> str:
+def _spelling(value: object, column: Hashable, limit: int = 2**53) -> str:
     """Write an id as text, without spaces around it or a trailing ".0"."""
     if isinstance(value, float | np.floating):
         lost = not abs(float(value)) < limit
