@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class PeerModel(ABC):
     def terms(self, friends: Friends, values: Floats) -> Floats:
         """Turn values (people x variables) into terms (people x variables x M)."""
 
-    def for_degrees(self, degrees: Iterable[int]) -> "PeerModel":
+    def for_degrees(self, degrees: Iterable[int]) -> Self:
         """Settle whatever the model leaves to the data: the degrees, for `Ranks`."""
         return self
 
@@ -85,9 +85,6 @@ class LinearModel(PeerModel):
 
     def terms(self, friends: Friends, values: Floats) -> Floats:
         return kernel.peer_terms(friends, self.table, values)
-
-    def for_degrees(self, degrees: Iterable[int]) -> "LinearModel":
-        return self
 
     def for_beta(self, beta: ArrayLike, degrees: Iterable[int]) -> "LinearModel":
         """Settle the model so that `beta` gives effects at each of these degrees."""

@@ -1,7 +1,6 @@
 """The networks and outcomes of the paper's simulations."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,10 @@ from peerkit.networks.limits import require_size
 from peerkit.networks.network import Network
 from peerkit.peers.base import PeerModel, require_network
 from peerkit.peers.game import equilibrium
+
+# The average of logistic(-3 + r) over r, which is independent across pairs and otherwise unused.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
+_LINK_PROBABILITY = float(np.average(expit(_NODES - 3), weights=_WEIGHTS))
 
 
 def simulate_network(
@@ -54,12 +57,12 @@ def simulate_network(
         if count is not None and not (isinstance(count, int | np.integer) and count > 0):
             raise ValueError(f"{name} must be a positive whole number, not {count!r}.")
     n = int(networks) * int(size)
-    require_size("The simulation", people=n, links=round(n * (int(size) - 1) * _link_probability()))
+    require_size("The simulation", people=n, links=round(n * (int(size) - 1) * _LINK_PROBABILITY))
     require_size("A network with every pair linked", links=int(size) * (int(size) - 1))
     rng = np.random.default_rng(seed)
     blocks = []
     for first in range(0, networks * size, size):
-        linked = rng.random((size, size)) < _link_probability()
+        linked = rng.random((size, size)) < _LINK_PROBABILITY
         np.fill_diagonal(linked, False)
         blocks.append(first + np.argwhere(np.triu(linked | linked.T) if mutual else linked))
     pairs = np.vstack(blocks)
@@ -70,13 +73,6 @@ def simulate_network(
     return Network(
         people.assign(group=people.id // size), links, group="group", directed=not mutual
     )
-
-
-@cache
-def _link_probability() -> float:
-    """Average ``logistic(-3 + r)`` over ``r``, which is independent across pairs and unused."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
-    return float(np.average(expit(nodes - 3), weights=weights))
 
 
 def capped(pairs: Ints, most: int, mutual: bool) -> Ints:
