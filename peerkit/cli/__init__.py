@@ -12,13 +12,11 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from types import ModuleType
 from typing import Any
 
 from peerkit import PeerkitWarning, __version__
 from peerkit.cli import addhealth, fit_options, simulations
 
-_STUDIES: list[ModuleType] = [simulations, addhealth]
 _OPTION = re.compile(
     r"(?<= )(?:(?:people|links)_(?:where|header|sheet)|matrix_(?:order|codes)|"
     r"(?:matrix|group|weight|nominations|classes|missing|text|encoding|decimal|sheet)(?= option))\b"
@@ -45,8 +43,8 @@ def build_parser() -> argparse.ArgumentParser:
     about = "replicate the paper's tables and figures"
     replicate = commands.add_parser("replicate", help=about, description=f"{about.capitalize()}.")
     studies = replicate.add_subparsers(title="studies", metavar="STUDY", required=True)
-    for study in _STUDIES:
-        study.register(studies)
+    simulations.register(studies)
+    addhealth.register(studies)
     return parser
 
 

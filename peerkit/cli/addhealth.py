@@ -90,7 +90,6 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Build every sample, so that a fault in the files shows at once; then estimate."""
-    from peerkit.networks.network import Network
     from peerkit.replication.addhealth.run import Run
     from peerkit.replication.addhealth.sample import build_sample
     from peerkit.replication.addhealth.survey import read_survey
@@ -98,13 +97,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     outcomes = [outcome for outcome in OUTCOMES if outcome in arguments.outcomes]
     options = _options(arguments)
-    samples: dict[str, tuple[Network, dict[str, int]]]
-    if arguments.synthetic:
-        net = simulate_schools(**options, outcomes=outcomes, seed=arguments.seed)
-        samples, counts = {outcome: (net, {}) for outcome in outcomes}, {}
-    else:
+    if arguments.data:
         survey = read_survey(arguments.data.expanduser(), **options)
         samples, counts = {name: build_sample(survey, name) for name in outcomes}, survey.log
+    else:
+        net = simulate_schools(**options, outcomes=outcomes, seed=arguments.seed)
+        samples, counts = {outcome: (net, {}) for outcome in outcomes}, {}
 
     work = Run(arguments.output.expanduser(), arguments.synthetic, partial(print, flush=True))
     if counts:

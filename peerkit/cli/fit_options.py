@@ -17,7 +17,18 @@ def _terms(text: str) -> str:
     return text
 
 
+def _count_or_level(text: str) -> int | float:
+    """Keep ``1``, a count of levels, apart from ``1.0``, the level of the maximum."""
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a count such as 4, or levels such as 0 0.5 1, not '{text}'"
+        ) from None
+
+
 _TERMS: dict[str, Any] = {"type": _terms, "metavar": "TERMS"}
+_LEVELS: dict[str, Any] = {"type": _count_or_level, "metavar": "M", "nargs": "+"}
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -95,9 +106,7 @@ def _files(add: Any) -> None:
 def _peers(add: Any) -> None:
     add(
         "--quantiles",
-        metavar="M",
-        type=_count_or_level,
-        nargs="+",
+        **_LEVELS,
         help="a number of evenly spaced quantiles (4), or their levels (0 0.5 1)",
     )
     add("--quantile-method", metavar="NAME", default="linear", help="as in NumPy (default: linear)")
@@ -122,9 +131,7 @@ def _estimation(add: Any) -> None:
     add("--no-contextual", dest="contextual", action="store_false", help="no friends' averages")
     add(
         "--contextual-quantiles",
-        metavar="M",
-        type=_count_or_level,
-        nargs="+",
+        **_LEVELS,
         help="also control for these quantiles of friends' covariates",
     )
     for option, choices in {
@@ -172,16 +179,6 @@ def _pairs(shape: str) -> dict[str, Any]:
         return parts[1], parts[2]
 
     return _COLUMNS | {"type": pair, "metavar": shape}
-
-
-def _count_or_level(text: str) -> int | float:
-    """Keep ``1``, a count of levels, apart from ``1.0``, the level of the maximum."""
-    try:
-        return int(text) if text.isdecimal() else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"give a count such as 4, or levels such as 0 0.5 1, not '{text}'"
-        ) from None
 
 
 def _delimiter(text: str) -> str:

@@ -7,7 +7,6 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from peerkit.writing import expanded, replacing, write_text
 JSON_VERSION = 1
 TABLES = (".csv", ".tex", ".json", ".html")
 PLOTS = (".png", ".pdf", ".svg")
+_PAGE = '<!doctype html><meta charset="utf-8"><title>Peer effects</title>\n'
 
 
 def check_paths(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -46,51 +46,42 @@ def save(
     failures = []
     for path in options.save:
         try:
-            _write(fit, path, options, summary, stress)
+            match path.suffix.lower():
+                case ".csv":
+                    write_csv(fit.tidy(options.level), path)
+                case ".tex":
+                    write_text(path, summary.to_latex())
+                case ".html":
+                    write_text(path, _PAGE + summary.to_html())
+                case ".json":
+                    write_text(path, _json(fit, options, summary, stress))
+                case _:
+                    _write_plot(fit, path, options.level)
         except OSError as error:
             failures.append(str(error))
     if failures:
         raise OSError(" ".join(failures))
 
 
-def _write(
-    fit: pk.Fit,
-    path: Path,
-    options: argparse.Namespace,
-    summary: Table,
-    stress: pk.StressTest | None,
-) -> None:
-    match path.suffix.lower():
-        case ".csv":
-            write_csv(fit.tidy(options.level), path)
-        case ".tex":
-            write_text(path, summary.to_latex())
-        case ".html":
-            page = '<!doctype html><meta charset="utf-8"><title>Peer effects</title>\n'
-            write_text(path, page + summary.to_html())
-        case ".json":
-            record = _record(fit, options) | {"summary": str(summary)}
-            if stress:
-                facts = ("total", "ranks", "failed", "contradicted")
-                record["stress_test"] = {name: getattr(stress, name) for name in facts}
-            write_text(path, json.dumps(record, indent=2) + "\n")
-        case _:
-            from matplotlib.figure import Figure
+def _write_plot(fit: pk.Fit, path: Path, level: float) -> None:
+    from matplotlib.figure import Figure
 
-            pk.use_style()
-            figure = Figure()
-            fit.plot(figure.subplots(), options.level)
-            with replacing(path) as draft:
-                figure.savefig(draft, dpi=200, bbox_inches="tight")
+    pk.use_style()
+    figure = Figure()
+    fit.plot(figure.subplots(), level)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=200, bbox_inches="tight")
 
 
-def _record(fit: pk.Fit, options: argparse.Namespace) -> dict[str, Any]:
+def _json(
+    fit: pk.Fit, options: argparse.Namespace, summary: Table, stress: pk.StressTest | None
+) -> str:
     """Describe the fit in full precision. JSON has no NaN or infinity, so those become null."""
 
     def finite(table: pd.DataFrame) -> pd.DataFrame:
         return table.astype(object).where(np.isfinite(table), None)
 
-    return {
+    record = {
         "format": "peerkit fit",
         "version": JSON_VERSION,
         "peerkit": pk.__version__,
@@ -118,4 +109,9 @@ def _record(fit: pk.Fit, options: argparse.Namespace) -> dict[str, Any]:
         "effective_f": finite(fit.effective_f.to_frame("f"))["f"].to_dict(),
         "anderson_rubin_pvalue": fit.weak_pvalue,
         "cautions": fit.cautions.to_dict("records"),
+        "summary": str(summary),
     }
+    if stress:
+        facts = ("total", "ranks", "failed", "contradicted")
+        record["stress_test"] = {name: getattr(stress, name) for name in facts}
+    return json.dumps(record, indent=2) + "\n"
