@@ -141,7 +141,7 @@ def test_a_coded_matrix_for_each_network_of_a_panel(run, net):
 def test_help_loads_nothing_heavy_and_offers_what_the_library_does():
     code = "import sys, peerkit.cli as c; c.build_parser(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
-    assert (fit_options.METHODS, fit_options.COVARIANCES) == (METHODS, COVARIANCES)
+    assert (METHODS, tuple(COVARIANCES)) == (fit_options.METHODS, fit_options.COVARIANCES)
 
 
 def test_the_group_can_come_before_the_files(run):
