@@ -57,9 +57,9 @@ def cell(rng, links, networks):
     }
     result |= {f"size/{name}": test.pvalue <= 0.05 for name, test in tests.items()}
     result["power/encompassing"] = pk.encompassing_test(fewer, fit).pvalue <= 0.05
-    return result | {
-        "size/effective F": worthless.effective_f.iloc[0] > stats.f.isf(0.05, 1, fit.df)
-    }
+    f = worthless.effective_f.iloc[0]
+    result["size/effective F"] = f > stats.f.isf(0.05, 1, fit.df)
+    return result | {"called strong/effective F": f >= 10}
 
 
 def draw(rng, designs=None):

@@ -201,7 +201,7 @@ def fit_sample(sample: Sample, peers: PeerModel, settings: Settings) -> Fit:
             beta = first_step[: len(peers.names)]
             sample, notes = with_optimal_instruments(sample, peers, beta, settings.seed)
         regression = _identified(sample, peers, settings)
-        solution = solve_regression(regression, peers, settings)
+        solution = _solve(regression, peers, settings)
 
     solution.notes += notes
     if sample.dropped:
@@ -215,7 +215,7 @@ def fit_sample(sample: Sample, peers: PeerModel, settings: Settings) -> Fit:
     return Fit(sample, peers, settings, regression, solution, terms, spread)
 
 
-def solve_regression(regression: Regression, peers: PeerModel, settings: Settings) -> Solution:
+def _solve(regression: Regression, peers: PeerModel, settings: Settings) -> Solution:
     """Apply the estimator that the settings name."""
     match settings.method:
         case "smooth":

@@ -82,7 +82,8 @@ class Settings:
     @property
     def encompasses(self) -> bool:
         """Whether the encompassing test can take the fit."""
-        return self.method in ("2sls", "jive") and not self.conformity
+        suited = self.method == "2sls" or (self.leaves_out and self.cuts_networks)
+        return suited and not self.conformity
 
     @property
     def estimator(self) -> str:

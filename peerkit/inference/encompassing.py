@@ -8,13 +8,14 @@ from scipy import special
 
 from peerkit.core.algebra import COLLINEAR, Orthonormal, solve, unit_scale
 from peerkit.core.arrays import Floats, Seed
+from peerkit.core.covariance import sandwich
+from peerkit.core.estimators import two_stage
 from peerkit.core.instruments import InstrumentMatrix
 from peerkit.core.regression import Regression
 from peerkit.core.resampling import bootstrap_counts, resampled
-from peerkit.estimation.covariance import covariance, resampling_bar
+from peerkit.estimation.covariance import resampling_bar
 from peerkit.estimation.limits import require_resamplable, require_room
 from peerkit.estimation.regression import with_excluded
-from peerkit.fitting import solve_regression
 from peerkit.inference.result import TestResult
 from peerkit.messages import require_choice, require_draws
 from peerkit.peers.base import LinearModel
@@ -35,8 +36,9 @@ def encompassing_test(
     Parameters
     ----------
     null, alternative : Fit
-        Fits of the same outcome on the same people, both by 2SLS or both by JIVE. For JIVE or
-        ``cov="network"``, the exact variant leaves out each cluster in turn and draws nothing.
+        2SLS fits of the same outcome on the same people. With ``cov="network"`` they may also be by
+        JIVE. The test is then still by 2SLS, and the exact variant takes a clustered covariance in
+        place of the bootstrap.
     variant : {"exact", "paper"}
         ``"paper"`` regresses the null's residuals on the alternative's regressors, each model
         with its own instruments, and counts a degree of freedom for each of the alternative's
@@ -72,7 +74,7 @@ def encompassing_tests(
     """Run several tests on one sample. Those with the same instruments share one bootstrap."""
     for null, alternative, variant in requests:
         require_choice("variant", variant, VARIANTS)
-        require_comparable(null, alternative, variant)
+        require_comparable(null, alternative)
     require_draws(draws)
     observations = requests[0][0].regression.observations
     if not all(observations.same_as(null.regression.observations) for null, _, _ in requests):
@@ -160,19 +162,17 @@ class _Exact:
             )
         self.z_matrix = _union(first, second)
         self.data = np.hstack([second.data[:, new], first.data])
-        self.by_jackknife = null.settings.leaves_out or null.sample.partitioned
-        if not self.by_jackknife:
+        if not null.sample.partitioned:
             self.pool = pools.of(self.z_matrix)
             self.columns = self.pool.add(self.data)
 
     def result(self) -> TestResult:
-        m, q, partitioned = self.null.n_clusters, self.df, self.null.sample.partitioned
-        if self.by_jackknife:
+        m, q = self.null.n_clusters, self.df
+        if self.null.sample.partitioned:
             joint = Regression(self.z_matrix, self.data, q + self.null.regression.n_endogenous)
             self._require_identified(joint.projected)
-            settings = replace(self.null.settings, cov="network" if partitioned else "jackknife")
-            estimate = solve_regression(joint, self.null.peers, settings).estimate
-            stat = squared_distance(estimate.params[:q], covariance(estimate, settings)[:q, :q])
+            estimate = two_stage(joint)
+            stat = squared_distance(estimate.params[:q], sandwich(estimate, clustered=True)[:q, :q])
             pvalue = wald_tail(stat, q, m - 1, hotelling=True)
         else:
             self._require_identified(self.pool.projected[0][np.ix_(self.columns, self.columns)])
@@ -243,19 +243,15 @@ def _null_in_words(null: Fit, alternative: Fit) -> str:
     return f"{null.peers} explains all that {alternative.peers} does"
 
 
-def require_comparable(null: Fit, alternative: Fit, variant: str) -> None:
+def require_comparable(null: Fit, alternative: Fit) -> None:
     """Refuse two fits that are not linear IV fits of one outcome on the same people."""
     for argument, fit in (("null", null), ("alternative", alternative)):
         require_fit(fit, argument)
         if not isinstance(fit.peers, LinearModel) or not fit.settings.encompasses:
             raise ValueError(
-                f"The {argument} must be a linear peer model, fitted with method='2sls' or "
-                "'jive', and without conformity."
+                f"The {argument} must be a linear peer model, fitted with method='2sls' (or "
+                "'jive', if cov='network') and without conformity."
             )
-    if null.settings.leaves_out != alternative.settings.leaves_out:
-        raise ValueError("The two fits have different methods. Fit both with the same method=.")
-    if null.settings.leaves_out and variant == "paper":
-        raise ValueError("variant='paper' is for method='2sls'. With 'jive', use variant='exact'.")
     first, second = null.sample, alternative.sample
     ours, theirs = first.observations, second.observations
     if (ours.fixed_effects, {*ours.absorbed}) != (theirs.fixed_effects, {*theirs.absorbed}):

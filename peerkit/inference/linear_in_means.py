@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from peerkit.core.arrays import Seed
+from peerkit.estimation.settings import Settings
 from peerkit.fitting import fit_sample
 from peerkit.inference.encompassing import encompassing_tests
 from peerkit.inference.result import TestResult
@@ -23,7 +24,7 @@ def linear_in_means_test(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> T
     ----------
     fit : Fit
         The richer model, such as ``Quantiles(4)``, ``Ranks()`` or ``CES()``. A linear one must be
-        fitted by 2SLS or JIVE, without conformity.
+        fitted as `encompassing_test` asks.
     draws, seed
         As in `encompassing_test`.
 
@@ -49,11 +50,11 @@ def linear_in_means_test(fit: Fit, *, draws: int = 1000, seed: Seed = None) -> T
         )
     elif not fit.settings.encompasses:
         raise ValueError(
-            "The test needs method='2sls' or 'jive', and no conformity. Otherwise fit Mean() + "
+            "The test needs method='2sls' and no conformity. Otherwise fit Mean() + "
             f"{fit.peers}, and use wald_test on the peer terms other than 'peer_mean'."
         )
     else:
-        mean = fit_sample(fit.sample, Mean(), replace(fit.settings, cov="iid"))
+        mean = fit_sample(fit.sample, Mean(), Settings(cov="iid"))
         test = encompassing_tests([(mean, fit, "exact")], draws, seed)[0]
         why = f"{fit.peers} adds nothing"
     words = f"friends matter through their average alone ({why})"

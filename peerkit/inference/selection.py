@@ -106,7 +106,7 @@ def select_quantiles(
     rng = np.random.default_rng(seed)
     chosen = fit(formula, net, Quantiles(start), seed=rng, draws=draws, **options)
     # Bad arguments must fail here, so that an error below can only mean too many levels.
-    require_comparable(chosen, chosen, variant)
+    require_comparable(chosen, chosen)
     require_draws(draws)
 
     rows, reason = [], f"The search stopped at most={most}, so this model was not tested."

@@ -135,11 +135,15 @@ def test_other_estimators_take_the_same_clusters(net, peers, options):
 def test_what_it_cannot_serve_is_refused_by_name(three):
     with pytest.raises(ValueError, match=r"cov='network'.*method='gmm'"):
         pk.fit(FORMULA, three, PEERS, cov="network", method="gmm")
-    small, large = (
-        pk.fit(FORMULA, three, m, cov="network", method="jive") for m in (pk.Mean(), PEERS)
+
+
+def test_the_encompassing_test_is_a_clustered_wald_test_of_the_added_level(three, matrices):
+    y, x, terms, z, _ = matrices(three)
+    fits = [pk.fit(FORMULA, three, pk.Quantiles(k), cov="network", method="jive") for k in (2, 3)]
+    theirs = IV2SLS(y, np.c_[x, dummies(three)], terms, z).fit(
+        cov_type="clustered", clusters=fits[0].sample.observations.clusters, debiased=True
     )
-    with pytest.raises(ValueError, match="variant='paper' is for method='2sls'"):
-        pk.encompassing_test(small, large, variant="paper")
+    assert pk.encompassing_test(*fits).stat == pytest.approx(theirs.tstats.iloc[-2] ** 2)
 
 
 def test_a_hub_costs_no_more_memory_than_its_links():
