@@ -5,15 +5,51 @@ Each name is imported on first use, so that the command starts at once and a pro
 parts that it needs.
 """
 
-import ast
-import inspect
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.2.0"
 
-# The public names. Editors and type checkers follow these imports, and _HOME is read from them.
-if TYPE_CHECKING:
+_MODULES = {
+    "counterfactuals.key_players": ["influence", "planner_loss"],
+    "counterfactuals.policy": ["counterfactual"],
+    "estimation.instruments": ["Instruments"],
+    "files.karnataka": ["load_karnataka"],
+    "files.kenya": ["load_kenya"],
+    "files.kfamily": ["load_kfamily"],
+    "files.network": ["read_network"],
+    "fitting": ["fit"],
+    "inference.anderson_rubin": ["anderson_rubin_set", "anderson_rubin_test"],
+    "inference.confidence_set": ["ConfidenceSet"],
+    "inference.encompassing": ["encompassing_test"],
+    "inference.linear_in_means": ["linear_in_means_test"],
+    "inference.monotonicity": ["monotonicity_test"],
+    "inference.power": ["power"],
+    "inference.result": ["TestResult"],
+    "inference.selection": ["select_quantiles"],
+    "inference.stress": ["StressTest", "stress_test"],
+    "inference.wald": ["wald_test"],
+    "inference.weights": ["estimand_weights"],
+    "messages": ["PeerkitWarning"],
+    "montecarlo.runner": ["monte_carlo"],
+    "montecarlo.study": ["Study"],
+    "networks.network": ["Network"],
+    "peers.ces": ["CES"],
+    "peers.game": ["best_response", "equilibrium"],
+    "peers.linear": ["Mean", "Quantiles", "Ranks", "RankWeights", "Sum"],
+    "peers.simulate": ["simulate_network", "simulate_outcome"],
+    "plots.network": ["draw_network"],
+    "plots.style": ["use_style"],
+    "plots.weights": ["plot_weights"],
+    "replication.addhealth.synthetic": ["simulate_schools"],
+    "replication.stored": ["stored_results"],
+    "results.fit": ["Fit"],
+    "results.comparison": ["compare"],
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOME)
+
+if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
     from peerkit.counterfactuals.key_players import influence as influence
     from peerkit.counterfactuals.key_players import planner_loss as planner_loss
     from peerkit.counterfactuals.policy import counterfactual as counterfactual
@@ -58,19 +94,11 @@ if TYPE_CHECKING:
     from peerkit.results.comparison import compare as compare
     from peerkit.results.fit import Fit as Fit
 
-_HOME = {
-    alias.name: node.module
-    for node in ast.walk(ast.parse(inspect.getsource(import_module(__name__))))
-    if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith("peerkit.")
-    for alias in node.names
-}
-__all__ = sorted(_HOME)
-
 
 def __getattr__(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module 'peerkit' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(_HOME[name]), name)
+    globals()[name] = getattr(import_module(f"peerkit.{_HOME[name]}"), name)
     return globals()[name]
 
 
