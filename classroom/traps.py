@@ -52,9 +52,9 @@ def is_clear(net: pk.Network, trap: str) -> bool:
         pvalue = pk.linear_in_means_test(remedied, draws=300, seed=0).pvalue
         if pvalue < 0.15 if cures == trap else pvalue > 0.005:
             return False
-    table = pk.stress_test(fit, progress=False).table
-    pvalues = table[["ranks_wald", "ranks_ar"]].max(axis=1).dropna()
-    doubtful = pvalues.index[pvalues > 0.015]
+    result = pk.stress_test(fit, progress=False)
+    pvalues = result.table[["ranks_wald", "ranks_ar"]].max(axis=1).dropna()
+    doubtful = pvalues.index[(pvalues > 0.015) | pvalues.index.isin(result.failed["ranks"])]
     if trap == "none" or doubtful.empty:
         return trap == "none" and doubtful.empty
     # A floor often fails an earlier check as well, and is told by its zeros.

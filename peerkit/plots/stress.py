@@ -22,6 +22,7 @@ def plot_stress(
     import matplotlib.pyplot as plt
 
     rows = table[table["estimate"].notna() | (table["total"] == "failed")]
+    rows = rows[rows["total"] != "skipped"]  # a placebo's wide interval would dwarf the others
     heights = [1 + 0.32 * len(rows), 3.0][: 1 + (profiles.shape[1] > 1)]
     figure = plt.figure(figsize=(5.4, sum(heights)), layout="constrained")
     panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
@@ -34,7 +35,7 @@ def plot_stress(
         _profiles(axes[1], profiles, table["ranks"])
         axes[1].set(xlabel="Peer term", ylabel=f"Effect on {literal(outcome)}")
     for ax, title in zip(axes, titles, strict=False):
-        ax.set_title(title)
+        ax.set_title(title.replace(", but", ",\nbut"))
     return figure
 
 

@@ -26,7 +26,16 @@ def recompute(name, designs):
 @pytest.mark.parametrize(
     ("name", "designs"),
     [
-        ("stress-test", ["highest covariate", "floor of 65%", "homophily, with a placebo"]),
+        (
+            "stress-test",
+            [
+                "highest covariate",
+                "floor of 65%",
+                "homophily, with a placebo",
+                "realistic, near",
+                "1 network, shared shocks",
+            ],
+        ),
         ("incomplete", remedies.GAPS[::3]),
         ("predicted", remedies.SHOCKS[1:]),
     ],
@@ -42,8 +51,16 @@ def test_so_does_the_draw_on_real_links(karnataka_dir, monkeypatch):
 
 def test_false_findings_seldom_survive_and_true_ones_usually_do():
     table = stored("stress-test")
-    assert table.loc[~table["true"], "survives"].max() <= 0.10
+    false = table[~table["true"] & ~table["design"].isin(list(verdicts.UNRECORDED))]
+    assert false["survives"].max() <= 0.08
     assert table.loc[table["design"].str.startswith("clean"), "survives"].min() >= 0.85
+    true = table[table["true"]]
+    realistic = true[true["design"].str.startswith("realistic") & (true["finding"] == "ranks")]
+    assert len(realistic) == 4 and realistic["survives"].mean() >= 0.70
+    assert true["contradicted"].sum() <= 0.05 * true["found"].sum()
+    # Only these threats have a check that can estimate the truth.
+    cured = false[false["design"].str.contains("number of friends|highest covariate|skewed")]
+    assert cured["contradicted"].sum() >= 0.85 * cured["found"].sum()
     assert table.groupby("design")["true"].agg(tuple).to_dict() == {
         name: design[1:] for name, design in verdicts.DESIGNS.items()
     }

@@ -60,6 +60,28 @@ def test_schools_that_were_handed_out_are_drawn_again(assignment, student, finge
     assert draw_school("5eed" * 16, assignment, student, patterns).fingerprint == fingerprint
 
 
+@pytest.mark.parametrize(
+    ("trap", "fingerprint"),
+    [
+        ("none", "2a7bfa139197141b"),
+        ("degree", "bc228775000ae9c5"),
+        ("context", "6116c62d32ade5c4"),
+        ("floor", "300a8087d041d3b4"),
+    ],
+)
+def test_todays_stress_test_solves_the_handouts_of_the_second_release(trap, fingerprint):
+    """Commit 9cf99d5 drew these schools, and judged them clear by its own stress test."""
+    school = draw_school("0ld5ecret", "4", f"{trap}0", list(PATTERNS), [trap], fingerprint)
+    assert school.fingerprint == fingerprint
+    pupils, links, survey = (pd.read_csv(io.StringIO(text)) for text in school.files.values())
+    ends = {"source": "pupil", "target": "friend"}
+    net = pk.Network(pupils.merge(survey), links, id="pupil", group="room", **ends)
+    result = pk.stress_test(pk.fit("effort ~ entry + books", net, pk.Quantiles(4)))
+    assert result.ranks == school.truth["verdict"]
+    if trap in ("degree", "context"):
+        assert result.failed["ranks"][0] == result.contradicted["ranks"][0] == TRAPS[trap]
+
+
 @pytest.mark.parametrize("trap", TRAPS)
 def test_a_trap_makes_a_false_finding_that_only_its_own_remedy_removes(trap, monkeypatch):
     school = draw_school("secret", "4", trap, ["average"], [trap])

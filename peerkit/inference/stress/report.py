@@ -155,7 +155,7 @@ class StressTest:
             return f'{text} Its estimate falls by more than half under "{against[0]}".'
         if self._format == 1:
             return f"{text} Run the test again to learn whether it is contradicted."
-        return f"{text} No check refutes the estimate, but many false findings end this way too."
+        return f"{text} No check shows a collapse, but many false findings end this way too."
 
     def _reservations(self, finding: str) -> str:
         """Say what surviving leaves in doubt."""
