@@ -75,7 +75,7 @@ slides: $(call extras,book grading)
 
 # Measure speed and memory, with every core left to BLAS, and rewrite data/studies/speed.json.
 bench: $(call extras,bench)
-	env -u OMP_NUM_THREADS -u OPENBLAS_NUM_THREADS -u MKL_NUM_THREADS $(PYTHON) benchmarks/speed.py
+	env -u OMP_NUM_THREADS -u OPENBLAS_NUM_THREADS -u MKL_NUM_THREADS $(PYTHON) -m benchmarks.speed
 
 # Rewrite the stored runs in data/. Afterwards, make notebooks.
 simulations: $(call extras,package)

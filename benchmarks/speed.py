@@ -26,6 +26,7 @@ import pandas as pd
 
 import peerkit as pk
 import peerkit.fitting
+from benchmarks import shapes
 from peerkit.montecarlo.versions import versions
 
 OUTPUT = Path(__file__).parents[1] / "data" / "studies" / "speed.json"
@@ -163,6 +164,8 @@ def main() -> None:
             "larger_networks": typical(partial(run, first_fit, 10, "merged"), 3),
             "help": run(help_text),
             "yardsticks": run(yardsticks),
+            "hub": [in_fresh_process(shapes.cost, shapes.with_hub, n) for n in (1, 8000)],
+            "classes": [in_fresh_process(shapes.cost, shapes.in_classes, n) for n in (60, 600)],
         }
     about = {
         "format": 1,

@@ -8,7 +8,7 @@ parts that it needs.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "counterfactuals.key_players": ["influence", "planner_loss"],

@@ -185,6 +185,8 @@ def _wu_hausman(regression: Regression, unexplained: Floats, cov: str, fallback:
     itself = InstrumentMatrix(observations, [], [Columns(observations.to_people(data[:, :-1]))])
     estimate, settings = two_stage(Regression(itself, data, q)), Settings(cov=cov)
     stat = squared_distance(estimate.params[:q], covariance(estimate, settings)[:q, :q])
+    if cov == "robust":  # as in the rows above, the factor counts people with a fixed effect each
+        stat *= 1 - observations.effects.alone.mean()
     df = degrees_of_freedom(estimate.regression, settings)
     return _Row(stat / q, q, wald_tail(stat, q, df, settings.clustered), cov, note)
 

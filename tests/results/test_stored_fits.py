@@ -74,3 +74,17 @@ def test_a_pickle_names_no_class_of_ours_but_fit_and_keeps_the_users_attributes(
     again = pickle.loads(data)[-1]
     assert_same(again, fits[-1])
     assert again.label == "mine"
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 cannot unpickle the tables of pandas 3")
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_networks_tests_studies_and_models_of_each_release_open(release):
+    """Each file holds the objects, and what that release printed for them."""
+    objects, printed = pickle.loads(
+        Path(__file__).with_name(f"objects-{release}.pickle").read_bytes()
+    )
+    if stress := objects.pop("stress", None):  # whose report has since gained words
+        assert f"Friends matter: {stress.total}" in printed["stress"]
+    assert {name: str(each) for name, each in objects.items()}.items() <= printed.items()
+    fit = pk.fit("y ~ x1 + x2", objects["network"], pk.Quantiles(2))
+    assert pk.wald_test(fit, "peer_q0 = 0").stat == pytest.approx(objects["test"].stat)
