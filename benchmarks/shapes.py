@@ -40,17 +40,16 @@ def cost(build: Callable[[int], pk.Network], size: int) -> dict[str, float]:
     figures: dict[str, float] = {"links": net.adjacency.nnz}
     fit = pk.fit(FORMULA, net, PEERS, cov=cov)
     for name, work in {
-        # A subset of everyone is a new network, on which nothing can be reused.
-        "fit": lambda: pk.fit(FORMULA, fresh, PEERS, cov=cov),
-        "stress_test": lambda: pk.stress_test(fit, progress=False),
+        "fit": lambda fresh: pk.fit(FORMULA, fresh, PEERS, cov=cov),
+        "stress_test": lambda _: pk.stress_test(fit, progress=False),
     }.items():
         times = []
         for traced in (True, False, False, False):
-            fresh = net.subset(np.ones(len(net), dtype=bool))
+            fresh = net.subset(np.ones(len(net), dtype=bool))  # on which nothing can be reused
             if traced:
                 tracemalloc.start()
             start = time.perf_counter()
-            work()
+            work(fresh)
             times.append(time.perf_counter() - start)
             if traced:
                 figures[f"{name}_megabytes"] = tracemalloc.get_traced_memory()[1] / 1e6

@@ -115,27 +115,29 @@ class FixedEffects:
         return alone
 
     @cached_property
-    def shared(self) -> list[Bools]:
-        """For each effect, mark the observations whose level is shared by several clusters.
-
-        An absorbed effect counts as shared throughout if any of its levels is.
-        """
-        marks = []
+    def shared(self) -> list[Ints]:
+        """For each effect, the levels that several clusters share, with -1 for the others."""
+        shared = []
         for labels in self.levels:
             one_cluster = np.zeros(labels.max() + 1, dtype=np.intp)
             one_cluster[labels] = self._clusters
-            mark = np.isin(labels, labels[one_cluster[labels] != self._clusters])
-            marks.append(mark if labels is self.cells else np.full_like(mark, mark.any()))
-        return marks
+            crosses = np.isin(labels, labels[one_cluster[labels] != self._clusters])
+            shared.append(np.where(crosses, labels, -1))
+        return shared
 
-    def _only(self, shared: bool) -> list[Ints]:
-        pairs = zip(self.levels, self.shared, strict=True)
-        return [np.where(mark == shared, labels, -1) for labels, mark in pairs]
+    @cached_property
+    def _unshared(self) -> list[Ints]:
+        return [np.where(b < 0, a, -1) for a, b in zip(self.levels, self.shared, strict=True)]
 
     @cached_property
     def n_crossing(self) -> int:
-        """The number of independent fixed effects that clusters share."""
-        return self.rank - _rank(self._only(shared=False)) if np.any(self.shared) else 0
+        """The number of independent fixed effects that clusters share.
+
+        An absorbed effect counts in full if any of its levels is shared.
+        """
+        cells = self._unshared[: self.cells is not None]
+        whole = [labels for labels in self._unshared[len(cells) :] if labels.min() >= 0]
+        return self.rank - _rank(cells + whole)
 
     def crossing(self) -> Floats:
         """Return an orthonormal basis of the effects that clusters share, net of the others.
@@ -144,8 +146,8 @@ class FixedEffects:
         """
         if not self.n_crossing:
             return np.empty((len(self._clusters), 0))
-        columns = sparse.hstack([dummies(labels) for labels in self._only(shared=True)]).toarray()
-        within = Absorber(self._only(shared=False))
+        columns = sparse.hstack([dummies(labels) for labels in self.shared]).toarray()
+        within = Absorber(self._unshared)
         left = columns - within.dummies @ within.solve(within.dummies.T @ columns)
         return orthonormal(left[:, np.abs(left).max(axis=0) > 1e-8])
 

@@ -135,7 +135,7 @@ def _with_ces_shortcut(game: Game, friends: Friends, rho: float, beta: float) ->
     named = np.bincount(friends.matrix.indices, minlength=len(friends))[:, None] > 0
     isolated = friends.degree[:, None] == 0
 
-    def pull(y: Floats) -> Floats:
+    def peer_effect(y: Floats) -> Floats:
         top = y.max()
         values = np.where(named, y, top)
         if (low := values.min()) > 0 and abs(rho) > 0.01 and abs(rho) * np.log(top / low) < 500:
@@ -144,7 +144,7 @@ def _with_ces_shortcut(game: Game, friends: Friends, rho: float, beta: float) ->
         # Outcomes may dip below zero on the way to an equilibrium in which all are positive.
         return game.peer_effect(np.maximum(y, np.finfo(float).tiny))
 
-    return replace(game, peer_effect=pull)
+    return replace(game, peer_effect=peer_effect)
 
 
 def _copies(friends: Friends, removed: Bools) -> Friends:

@@ -38,9 +38,7 @@ def require_few_levels(observations: Observations) -> None:
 def require_resamplable(observations: Observations, draws: int = 0, columns: int = 0) -> None:
     """Refuse to leave clusters out, or to draw them, if that is too much work."""
     effects = observations.effects
-    counts = [
-        len(np.unique(each[at])) for each, at in zip(effects.levels, effects.shared, strict=True)
-    ]
+    counts = [len(np.unique(labels[labels >= 0])) for labels in effects.shared]
     if sum(counts) > MAX_CROSSING:
         names = ["the networks"] * (effects.cells is not None) + [*observations.absorbed]
         raise ValueError(

@@ -186,10 +186,8 @@ class Sample:
     def has_distant_values(self) -> bool:
         """Whether a variable is so far from zero that its cross-products would lose digits."""
         given = [] if isinstance(self.instruments, Instruments) else [self.instruments]
-        parts = {
-            id(part.values): part.values for part in (self.own, self.context, self.instrumented)
-        }
-        return _far_from_zero(self.y[:, None], *parts.values(), *given)
+        parts = [part.values for part in (self.own, self.context, self.instrumented)]
+        return _far_from_zero(self.y[:, None], *parts, *given)
 
     def contextual_terms(self, friends: Friends, rows: Ints | None = None) -> Covariates:
         """Return what friends' covariates contribute, on these links among these `rows`."""
@@ -215,9 +213,9 @@ class Sample:
     def exogenous(self) -> list[Columns]:
         """The sources of the exogenous regressors, times `recombination`."""
         parts = [part.values for part in self.regressors]
-        return [
-            *map(Columns, [np.hstack(parts) @ self.recombination] if self.far_from_zero else parts)
-        ]
+        if self.far_from_zero:
+            parts = [np.hstack(parts) @ self.recombination]
+        return [Columns(part) for part in parts]
 
     @cached_property
     def recombination(self) -> Floats:

@@ -148,7 +148,7 @@ def _on_instruments(
     elif (
         not settings.leaves_out and free > 2 and (free - 2) ** 2 > BIAS**2 * free * max(total, WEAK)
     ):
-        pulled = (
+        biased = (
             "LIML too, if friends share shocks," if settings.method == "liml" else "the estimates"
         )
         if jive and regression.observations.n_clusters < 2:
@@ -157,7 +157,7 @@ def _on_instruments(
             "many instruments",
             "both",
             f"{regression.z_matrix.n_excluded:,} instruments are many for their strength "
-            f"({on_total}), which can pull {pulled} towards OLS. Compare with "
+            f"({on_total}), which can bias {biased} towards OLS. Compare with "
             f"instruments='predicted', which uses few{f', or with {jive}' if jive else ''}.",
         )
 

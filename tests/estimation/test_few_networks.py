@@ -23,7 +23,14 @@ FORMULA, PEERS, BETA = "y ~ x1 + x2", pk.Quantiles(3), [0.1, 0.3, 0.1]
 @pytest.fixture(scope="module")
 def three():
     net = realistic("schools", 3, PEERS, BETA, shared=True, seed=1)
-    return net.assign(square=net.people["id"] % 25, grade=net.people["id"] % 4)
+    return net.assign(square=net.people["id"] % 25, grade=net.people["id"] % 4, pair=pairs(net))
+
+
+def pairs(net):
+    """Pair thirty people with a friend, so that the cuts part a few pairs. Pool the rest."""
+    links, labels = net.adjacency.tocoo(), np.full(len(net), -1)
+    labels[links.row[:3000:100]] = labels[links.col[:3000:100]] = np.arange(30)
+    return labels
 
 
 def cut(net):
@@ -60,11 +67,11 @@ def test_components_of_one_network_cut_no_link(net):
     assert "cut links" not in ours.cautions["name"].tolist()
 
 
-@pytest.mark.parametrize("absorbed", ["", " | grade"])
+@pytest.mark.parametrize("absorbed", ["", "grade", "pair"])
 def test_the_jackknife_refits_everything_without_each_cluster(three, matrices, absorbed):
     y, x, terms, z, _ = matrices(three)
-    ours = pk.fit(FORMULA + absorbed, three, PEERS, cov="network")
-    x = np.c_[x, dummies(three), pd.get_dummies(three.people["grade"]) * bool(absorbed)]
+    ours = pk.fit(FORMULA + f" | {absorbed}" * bool(absorbed), three, PEERS, cov="network")
+    x = np.c_[x, dummies(three), pd.get_dummies(three.people[absorbed or "group"])]
     clusters, m = ours.sample.observations.clusters, ours.n_clusters
     refits = [
         two_stage(y[rows], np.c_[terms, x][rows], np.c_[z, x][rows])[:7, 0]
