@@ -44,6 +44,22 @@ def folds(observations: Observations) -> Ints:
     return observations.clusters % FOLDS
 
 
+def ols_on_part(data: Floats, first: int = 0) -> Callable[[Bools], Floats]:
+    """Return a function that regresses the last column on the others, in some of the rows.
+
+    The `first` columns are kept in preference to others that repeat them. Where the rows lack a
+    whole category, the slopes are those with the smallest fitted values, in any coding.
+    """
+    span = Orthonormal(data[:, :-1].T @ data[:, :-1], first)
+    q = span.coordinates(data[:, :-1].T).T
+
+    def slopes(rows: Bools) -> Floats:
+        part = q[rows]
+        return span.coefficients(pinvh(part.T @ part, atol=1e-8) @ (part.T @ data[rows, -1]))
+
+    return slopes
+
+
 def _predictor(sample: Sample, covariates: Floats) -> Callable[[Bools], Floats]:
     """Return a function that fits OLS to some people, and predicts everyone.
 
@@ -58,13 +74,10 @@ def _predictor(sample: Sample, covariates: Floats) -> Callable[[Bools], Floats]:
     if sample.far_from_zero:
         x = x @ orthogonaliser([everyone.stack([Columns(x)])])
     data, social = everyone.stack([Columns(x), Columns(y[:, None])]), friends.degree > 0
-    span = Orthonormal(data[:, :-1].T @ data[:, :-1])
-    q = span.coordinates(data[:, :-1].T).T
+    slopes = ols_on_part(data)
 
     def predict(fitted: Bools) -> Floats:
-        # Where a fold holds all of a category, the shortest solution is the same in any coding.
-        part, outcome = q[fitted[everyone.rows]], data[fitted[everyone.rows], -1]
-        index = x @ span.coefficients(pinvh(part.T @ part, atol=COLLINEAR) @ (part.T @ outcome))
+        index = x @ slopes(fitted[everyone.rows])
         for kind in (social, ~social):
             index[kind] += (y - index)[fitted & kind if (fitted & kind).any() else fitted].mean()
         return index

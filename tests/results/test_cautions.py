@@ -97,7 +97,8 @@ def test_cautions_reach_every_form_of_a_result(net, weak, tmp_path):
         assert test.cautions.equals(weak.cautions)
 
     options = argparse.Namespace(level=0.95, formula=FORMULA, fixed_effects="separate")
-    save(weak, tmp_path / "fit.json", options)
+    options.save = [tmp_path / "fit.json"]
+    save(weak, options, weak.summary())
     record = json.loads((tmp_path / "fit.json").read_text())
     assert record["cautions"][0] == {
         "name": "weak instruments",

@@ -10,11 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from peerkit.core import kernel
-from peerkit.core.algebra import Orthonormal
 from peerkit.core.arrays import Floats
 from peerkit.core.blocks import Columns
 from peerkit.core.friends import Friends
-from peerkit.estimation.predicted import folds
+from peerkit.estimation.predicted import folds, ols_on_part
 from peerkit.estimation.sample import Sample
 from peerkit.peers.base import LinearModel
 
@@ -93,20 +92,11 @@ def _predictions(sample: Sample) -> tuple[Floats, Floats]:
     k, intercepts = x.shape[1], np.eye(2)[friends.degree.clip(max=1)]
     parts = [x, friends.averager @ x, sample.own.values, intercepts, sample.y[:, None]]
     data = observations.stack([Columns(part) for part in parts])
-
-    def slopes(gram: Floats) -> Floats:
-        span = Orthonormal(gram[:-1, :-1], 2 * k)
-        return span.coefficients(span.coordinates(gram[:-1, -1]))
-
-    fold, passed_on = folds(observations), np.zeros(len(x))
-    pieces = {number: data[fold[observations.rows] == number] for number in np.unique(fold)}
-    grams = {number: piece.T @ piece for number, piece in pieces.items()}
-    for number in grams:
-        others = [
-            gram for at, gram in grams.items() if at != number or observations.n_clusters == 1
-        ]
-        passed_on[fold == number] = x[fold == number] @ slopes(np.sum(others, axis=0))[k : 2 * k]
-    return x @ slopes(data.T @ data)[:k], passed_on
+    slopes, fold, passed_on = ols_on_part(data, 2 * k), folds(observations), np.zeros(len(x))
+    for number in np.unique(fold):
+        others = (fold[observations.rows] != number) | (observations.n_clusters == 1)
+        passed_on[fold == number] = x[fold == number] @ slopes(others)[k : 2 * k]
+    return x @ slopes(np.ones(len(data), dtype=bool))[:k], passed_on
 
 
 def _beyond(friends: Friends, circle: sparse.csr_array, values: Floats) -> Floats:

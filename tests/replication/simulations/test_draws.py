@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import peerkit as pk
+from peerkit.estimation.settings import Settings
+from peerkit.fitting import fit_sample
 from peerkit.replication.simulations import six_processes
 from peerkit.replication.simulations.experiments import DESIGNS, TABLES
 
@@ -74,7 +76,10 @@ def test_six_processes_equal_the_public_functions(contextual):
 
     def fit(peers, instruments=None):
         options = {"contextual": contextual, "fixed_effects": "group"}
-        return pk.fit("A ~ x1 + x2", net, peers, instruments=instruments, **options)
+        sample = pk.fit("A ~ x1 + x2", net, peers, instruments=instruments, **options).sample
+        # The tables resample networks in the order in which they were simulated.
+        in_order = replace(sample.observations, clusters=net.group_numbers)
+        return fit_sample(replace(sample, observations=in_order), peers, Settings())
 
     three, four = (fit(pk.Quantiles(levels), pk.Instruments(10, 2)) for levels in (3, 4))
     expected = four.peer_effects.add_prefix("A/quantiles/").to_dict()
