@@ -49,13 +49,14 @@ def shifts(estimate: Estimate, counts: Floats, progress: Progress = None) -> tup
     with_whole_sample = np.vstack([np.ones_like(counts[:1]), counts])
     projected, products = resampled(regression.z_matrix, data, with_whole_sample, progress)
     normal = normal_matrix(projected, products, estimate.liml)
-    moved = solve(normal[:, :-1, :-1], normal[:, :-1, -1:])[..., 0] @ _to_coefficients(estimate).T
-
     scale = unit_scale(projected[0, :-1, :-1])
-    sizes, directions = np.linalg.eigh(projected[1:, :-1, :-1] / np.outer(scale, scale))
-    least = np.linalg.eigvalsh(projected[0, :-1, :-1] / np.outer(scale, scale))[0]
-    lost = sizes < min(COLLINEAR, least / 1e3)
-    return moved[1:] - moved[0], ((np.abs(directions) > 0.05) & lost[:, None]).any(axis=2)
+    sizes, directions = np.linalg.eigh(projected[:, :-1, :-1] / np.outer(scale, scale))
+    lost = directions * (sizes < min(COLLINEAR, sizes[0, 0] / 1e3))[:, None]
+    # Where a resample says nothing about a direction, hold it still. Rounding would move it.
+    held = lost @ lost.mT * np.outer(scale, scale)
+    moved = solve(normal[:, :-1, :-1] + held, normal[:, :-1, -1:])[..., 0]
+    moved = (moved[1:] - moved[0]) @ _to_coefficients(estimate).T
+    return moved, (np.abs(lost[1:]) > 0.05).any(axis=2)
 
 
 def jackknife(moved: Floats) -> Floats:

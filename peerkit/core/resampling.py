@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from peerkit.core.algebra import COLLINEAR, Orthonormal
+from peerkit.core.algebra import COLLINEAR, ROUNDING, Orthonormal
 from peerkit.core.arrays import Floats, Seed
 from peerkit.core.blocks import Block, in_threads
 from peerkit.core.instruments import InstrumentMatrix
@@ -39,17 +39,19 @@ def resampled(
     shared = z_matrix.observations.effects.crossing()
     r, p = shared.shape[1], data.shape[1]
     k = r + len(z_matrix.span.kept)
-    width = k + p
+    width, squares = k + p, z_matrix.gram.diagonal()[z_matrix.span.kept]
     size = 4 * width * (width + 1)  # the bytes of one symmetric matrix, packed
 
     def cluster_products(block: Block, z: Floats) -> Floats:
         both = np.hstack([shared[block.span], z[:, z_matrix.span.kept], data[block.span]])
-        squares = (both[rows].T @ both[rows] for rows in block.clusters)
-        return np.array([lapack.dtrttp(square.T, uplo="L")[0] for square in squares])
+        parts = (both[rows].T @ both[rows] for rows in block.clusters)
+        return np.array([lapack.dtrttp(part.T, uplo="L")[0] for part in parts])
 
     def reduce(packed: Floats) -> tuple[Floats, Floats]:
         lower = lapack.dtpttr(width, packed, uplo="L")[0]
         gram, cross, own = lower[:k, :k], lower[k:, :k].T, lower[k:, k:]
+        gone = r + np.flatnonzero(gram.diagonal()[r:] <= ROUNDING**2 * squares)
+        gram[gone], gram[:, gone] = 0, 0  # of these instruments the draw has only rounding
         factor, failed = lapack.dpotrf(gram, lower=True, clean=False)
         if failed or (factor.diagonal() ** 2 <= COLLINEAR * gram.diagonal()).any():
             span = Orthonormal(gram + np.tril(gram, -1).T, r)

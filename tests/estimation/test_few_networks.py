@@ -170,3 +170,17 @@ def test_a_hub_costs_no_more_memory_than_its_links():
         return most
 
     assert peak(2500) < 2 * peak(1)
+
+
+@pytest.mark.parametrize("method", ["2sls", "jive"])
+def test_rounding_does_not_move_the_jackknife_of_a_dummy_that_one_cluster_holds(three, method):
+    def errors(seed):
+        last_digits = 1 + 1e-15 * np.random.default_rng(seed).normal(size=len(three))
+        data = three.assign(
+            x1=three.people["x1"] * last_digits, rare=0.1 + (three.people["id"] == 5)
+        )
+        with pytest.warns(pk.PeerkitWarning, match="'rare'.* cannot be estimated"):
+            fit = pk.fit(FORMULA + " + rare", data, PEERS, cov="network", method=method)
+        return fit.std_errors
+
+    assert_allclose(errors(1), errors(2), rtol=1e-7)
