@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from peerkit.core.arrays import Floats
-from peerkit.messages import some
+from peerkit.messages import quoted, some
 
 
 def read_restrictions(
@@ -87,10 +87,13 @@ def _from_text(text: str, names: list[str]) -> Floats:
             sides = [ast.parse(f"({side})", mode="eval").body for side in equation.split("=")]
             read_sides = [read(side) for side in sides]
             rows += [left - right for left, right in pairwise(read_sides)] or read_sides
+    except (RecursionError, MemoryError):  # the second is how Python's parser says the first
+        raise ValueError(f"{quoted(text)} is nested too deeply. Pass a matrix instead.") from None
     except SyntaxError:
         raise ValueError(
-            f"Cannot read '{text}' as linear equations in {some(names, 12)}. Write, for example, "
-            f"'{names[0]} = 0, 2 * {names[-1]} = 1'. For an ordering use monotonicity_test."
+            f"Cannot read {quoted(text)} as linear equations in {some(names, 12)}. Write, for "
+            f"example, '{names[0]} = 0, 2 * {names[-1]} = 1'. For an ordering use "
+            "monotonicity_test."
         ) from None
     return np.array(rows)
 

@@ -134,3 +134,10 @@ def test_more_restrictions_than_networks_can_carry(net):
     few = pk.fit("y ~ x1 + x2", net.subset("group < 4"), PEERS, cov="jackknife")
     with pytest.raises(ValueError, match="comes from 4 networks"):
         pk.wald_test(few, np.eye(4, 6))
+
+
+@pytest.mark.parametrize("text", ["-" * 50_000 + "x1", "+".join(["x1"] * 5000)], ids=len)
+def test_a_restriction_that_is_nested_too_deeply_is_refused_briefly(text):
+    net = pk.simulate_outcome(pk.simulate_network(20, 20, seed=1), pk.Mean(), 0.5, seed=2)
+    with pytest.raises(ValueError, match=r"^.{,320} is nested too deeply"):
+        pk.wald_test(pk.fit("y ~ x1", net, pk.Mean()), text)
