@@ -180,8 +180,7 @@ def fit_sample(sample: Sample, peers: PeerModel, settings: Settings) -> Fit:
     sample = (sample.partition() if settings.cuts_networks else sample).without_redundant()
     peers = peers.for_degrees(sample.degrees)
     peers.check(sample.net, sample.y)
-    settings = replace(settings, free_rho=peers == CES())
-    terms = [*peers.names, *["rho"] * settings.free_rho, *["conformity"] * settings.conformity]
+    terms = [*peers.names, *["rho"] * (peers == CES()), *["conformity"] * settings.conformity]
     terms += sample.exogenous_names
     if repeated := sorted({name for name in terms if terms.count(name) > 1}):
         raise ValueError(f"The name {some(repeated)} is taken by a coefficient. Rename the column.")

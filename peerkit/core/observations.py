@@ -53,6 +53,10 @@ class Observations:
         kept = replace(self, friends=friends, groups=groups, absorbed=absorbed)
         return replace(kept, used=self.used[chosen], clusters=self.clusters[chosen])
 
+    def cells(self) -> Ints:
+        """Number each person's cell: in network g, 2g without friends and 2g + 1 with."""
+        return 2 * self.groups + (self.friends.degree > 0)
+
     def same_as(self, other: "Observations") -> bool:
         """Whether both have the same people, links, clusters and fixed effects."""
         ours, theirs = ([one.groups, one.used, one.clusters] for one in (self, other))
@@ -90,7 +94,7 @@ class Observations:
     @cached_property
     def effects(self) -> FixedEffects:
         """The fixed effects, the networks' own first."""
-        cells = 2 * self.groups[self.rows] + self.social * (self.fixed_effects == "separate")
+        cells = (self.cells() if self.fixed_effects == "separate" else self.groups)[self.rows]
         absorbed = [labels[self.rows] for labels in self.absorbed.values()]
         return FixedEffects(
             cells if self.fixed_effects else None, absorbed, self.clusters[self.rows]

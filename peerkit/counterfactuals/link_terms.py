@@ -75,7 +75,7 @@ class InterceptGaps:
         net, used, absorbed = sample.net, sample.observations.used, sample.observations.absorbed
         self._groups, social = net.group_numbers, net.friends.degree > 0
         self._n_social = np.bincount(self._groups, social)
-        cells = 2 * self._groups + social
+        cells = sample.observations.cells()
         # Where a whole cell was left out of the regression, its own members give the intercept.
         self._rows = np.flatnonzero(used | ~np.isin(cells, cells[used]))
         self._cells = np.unique(cells[self._rows])

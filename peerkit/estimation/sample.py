@@ -97,7 +97,10 @@ class Sample:
         cluster: str | None = None,
         incomplete: str = "drop",
     ) -> "Sample":
-        """Settle who stays despite missing values, and evaluate the formula on them."""
+        """Settle who stays despite missing values, and evaluate the formula on them.
+
+        A table of `instruments` must be in the order of the network's rows.
+        """
         terms = instruments.terms if isinstance(instruments, Instruments) else None
         specification = Specification(formula, net.people, contextual, terms)
         if fixed_effects is None and not specification.has_intercept:
@@ -106,7 +109,6 @@ class Sample:
             )
         has_outcome, complete = specification.present(net.people)
         if isinstance(instruments, pd.DataFrame):
-            instruments = pd.DataFrame(columns.aligned(net, instruments, "instruments"))
             complete &= instruments.notna().all(axis=1).to_numpy()
         if not complete.any():
             raise ValueError(f"Nobody has a value for all of {some(specification.columns, 12)}.")

@@ -29,7 +29,7 @@ class Settings:
     optimal : bool
         Whether to simulate the instruments from a first step.
     free_rho : bool
-        Whether `CES` had its rho estimated. `fit_sample` fills this in.
+        Whether `CES` had its rho estimated. A `Fit` fills this in.
     """
 
     method: str = "2sls"

@@ -12,14 +12,13 @@ from peerkit.core.blocks import Columns
 from peerkit.fitting import fit_sample
 from peerkit.inference.stress.checks import Checks
 from peerkit.inference.stress.evidence import Evidence
+from peerkit.inference.stress.report import FINDINGS
 from peerkit.inference.stress.run import stress_test
 from peerkit.messages import PeerkitWarning, require_draws
 from peerkit.peers.ces import CES
 from peerkit.peers.game import equilibrium, game_of
 from peerkit.progress import progress_bar
 from peerkit.results.fit import Fit, require_fit
-
-FINDINGS = ["total", "ranks"]
 
 
 def power(
@@ -74,7 +73,7 @@ def power(
     game_of(fit.net.friends, fit.peers, beta).require_contraction("Choose a smaller beta.")
     sample, observations = fit.sample, fit.sample.observations
     people = sample.order[observations.used[sample.order]]
-    cells = (2 * observations.groups + (observations.friends.degree > 0))[people]
+    cells = observations.cells()[people]
     errors = np.zeros(len(sample.y))
     errors[observations.used] = fit.resid
     expected = _types(fit, beta) - errors
@@ -91,7 +90,7 @@ def power(
             y = equilibrium(fit.net, fit.peers, beta, types, tol=1e-6 * sample.y.std()).to_numpy()
             found.append(_findings(fit_sample(replace(sample, y=y), peers, settings), stress))
             advance(1)
-    return pd.DataFrame(found, columns=FINDINGS, dtype=float).mean().rename("power")
+    return pd.DataFrame(found, columns=[*FINDINGS], dtype=float).mean().rename("power")
 
 
 def _types(fit: Fit, beta: Floats) -> Floats:
